@@ -1,0 +1,1 @@
+"""Network sources for the file formats of other tools."""

@@ -1,0 +1,50 @@
+"""Everything that a plugin is written against: the four interfaces and the data that they pass."""
+
+from gasdse_framework.arrays import Indices, Mask, Matrix, Sparse, Vector
+from gasdse_framework.errors import ComputationError, InputError, listing, nearest
+from gasdse_framework.interfaces.boundary import Boundary, Interval, Leak
+from gasdse_framework.interfaces.covariance import Covariance, DenseCovariance, FactoredCovariance
+from gasdse_framework.interfaces.differences import numerical_jacobian
+from gasdse_framework.interfaces.estimator import Estimate, Estimator, Event
+from gasdse_framework.interfaces.measurement import MeasurementModel, Observation
+from gasdse_framework.interfaces.plugin import Options, Plugin, hookimpl
+from gasdse_framework.interfaces.process import Disturbance, ProcessModel, Quantity, Response
+from gasdse_framework.interfaces.sensors import Scan, Sensor, Status
+from gasdse_framework.interfaces.source import NetworkSource
+from gasdse_framework.interfaces.transition import Transition
+
+__all__ = [
+    "Boundary",
+    "ComputationError",
+    "Covariance",
+    "DenseCovariance",
+    "Disturbance",
+    "Estimate",
+    "Estimator",
+    "Event",
+    "FactoredCovariance",
+    "Indices",
+    "InputError",
+    "Interval",
+    "Leak",
+    "Mask",
+    "Matrix",
+    "MeasurementModel",
+    "NetworkSource",
+    "Observation",
+    "Options",
+    "Plugin",
+    "ProcessModel",
+    "Quantity",
+    "Response",
+    "Scan",
+    "Sensor",
+    "Sparse",
+    "Status",
+    "Transition",
+    "Vector",
+    "hookimpl",
+    "listing",
+    "nearest",
+    "numerical_jacobian",
+]

@@ -1,0 +1,132 @@
+"""The interface of a process model."""
+
+from abc import abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass
+from enum import StrEnum
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from gasdse_framework.arrays import Matrix, Sparse, Vector
+from gasdse_framework.interfaces.boundary import Boundary, Interval
+from gasdse_framework.interfaces.differences import numerical_jacobian
+from gasdse_framework.interfaces.plugin import Plugin
+from gasdse_framework.interfaces.transition import Transition
+from gasdse_framework.network import Network
+
+_NOISE_STEP = 1e-3
+
+
+class Quantity(StrEnum):
+    """What a process model can tell from its state, in SI units."""
+
+    PRESSURE = "pressure"
+    """Absolute Pa, for each node."""
+    OFFTAKE = "offtake"
+    """kg/s that leave at each node; supply is negative."""
+    FLOW_FROM = "flow_from"
+    """kg/s at each branch's `from_node`, positive towards its `to_node`."""
+    FLOW_TO = "flow_to"
+    """kg/s at each branch's `to_node`, in the same direction."""
+    LINEPACK = "linepack"
+    """kg of gas in the whole network; one value."""
+    SETTING = "setting"
+    """Each branch's `open`, `ratio` or `setpoint`; 0 where it has none."""
+    PARAMETER = "parameter"
+    """One value for each of the model's `parameters`."""
+
+
+@dataclass(frozen=True)
+class Disturbance:
+    """What one entry of a model's noise stands for.
+
+    Attributes:
+        kind: What it moves, such as `offtake` or `pressure`.
+        element: The node or branch where it acts; empty for the whole network.
+        abrupt: Whether it can now and then be far larger than its deviation, as when a plant starts.
+    """
+
+    kind: str
+    element: str = ""
+    abrupt: bool = False
+
+
+@dataclass(frozen=True, eq=False)
+class Response:
+    """Where some functions of the state would settle, for a lasting unit change of each cause.
+
+    Attributes:
+        withdrawal: Per kg/s that leaves at each node without being counted as offtake, (c, nodes).
+        pressure: Per Pa at each held node, (c, nodes).
+        setting: Per unit of each branch's ratio or setpoint, (c, branches).
+        friction: Per relative change of each pipe's friction, (c, branches).
+    """
+
+    withdrawal: Matrix
+    pressure: Matrix
+    setting: Matrix
+    friction: Matrix
+
+
+class ProcessModel(Plugin):
+    """Owns the state vector: where it starts, how it moves, and what it means.
+
+    All uncertainty enters through `noise`: independent standard normal values, one for each of
+    `disturbances`. In `initial_state` they spread the start; in `step` they disturb the motion. A noise
+    of None means zeros. The methods change neither their arguments nor the model.
+
+    The linearisations and Jacobians default to finite differences, which suit a small state.
+
+    Attributes:
+        network: The network that `setup` was given.
+        disturbances: What each entry of the noise stands for; set by `setup`.
+        parameters: The names of what the model learns besides the state of the gas.
+    """
+
+    kind = "process"
+
+    network: Network
+    disturbances: Sequence[Disturbance]
+    parameters: Sequence[str] = ()
+
+    def setup(self, network: Network) -> None:
+        """Prepare for `network`, or raise an `InputError` that names what the model does not support."""
+        self.network = network
+
+    @abstractmethod
+    def initial_state(self, boundary: Boundary, noise: Vector | None = None) -> Vector:
+        """Return the state to start from, usually the steady state."""
+
+    @abstractmethod
+    def step(self, state: Vector, interval: Interval, noise: Vector | None = None) -> Vector:
+        """Return the state at the end of `interval`, or raise a `ComputationError`."""
+
+    @abstractmethod
+    def evaluate(self, quantity: Quantity, state: Vector) -> Vector:
+        """Return every value of `quantity` in this state."""
+
+    def jacobian(self, quantity: Quantity, state: Vector) -> Sparse:
+        """Return the derivative of `evaluate` by the state."""
+        return numerical_jacobian(lambda x: self.evaluate(quantity, x), state)
+
+    def linearise_initial(self, boundary: Boundary, noise: Vector | None = None) -> Transition:
+        """Return `initial_state` with its linearisation. Its Q is the covariance to start from."""
+        noise = np.zeros(len(self.disturbances)) if noise is None else noise
+        after = self.initial_state(boundary, noise)
+        by_noise = numerical_jacobian(lambda w: self.initial_state(boundary, w), noise, _NOISE_STEP)
+        return Transition(np.zeros_like(after), after, None, csr_array((len(after), len(after))), by_noise)
+
+    def linearise(self, state: Vector, interval: Interval, noise: Vector | None = None) -> Transition:
+        """Return `step` with its linearisation."""
+        noise = np.zeros(len(self.disturbances)) if noise is None else noise
+        by_state = numerical_jacobian(lambda x: self.step(x, interval, noise), state)
+        by_noise = numerical_jacobian(lambda w: self.step(state, interval, w), noise, _NOISE_STEP)
+        return Transition(state, self.step(state, interval, noise), None, by_state, by_noise)
+
+    def response(self, state: Vector, rows: Sparse) -> Response | None:
+        """Return the steady response of the functions `rows` (c, n), with the boundary values held.
+
+        Leak detection needs this, and a `step` that honours `Boundary.leaks`. Without it, it is off.
+        """
+        return None

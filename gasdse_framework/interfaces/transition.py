@@ -1,0 +1,91 @@
+"""The sparse, implicit linearisation of one step."""
+
+from functools import cached_property
+
+import numpy as np
+from scipy.sparse import csr_array, eye_array
+from scipy.sparse.linalg import SuperLU, splu
+
+from gasdse_framework.arrays import Mask, Matrix, Sparse, Vector
+from gasdse_framework.errors import ComputationError
+
+
+class Transition:
+    """One step, and its linearisation 𝒜 δx′ = ℬ δx + 𝒢 δw (Chen et al., eq. 20, in differences).
+
+    x is the state before, x′ the state after, and w the model's noise, whose entries are independent
+    and standard normal. 𝒜 may be larger than the state: unknowns past x′ are the model's own, such as
+    the stage of a Runge-Kutta scheme. A model that knows a faster way to solve with 𝒜 overrides
+    `solve` and `solve_transposed`.
+
+    Attributes:
+        before: The x that was linearised about, (n,). Zeros for an initial state, whose ℬ is zero.
+        after: The x′ that it leads to, (n,).
+        B: ℬ, (k, n) with k ≥ n.
+        G: 𝒢, (k, q).
+    """
+
+    def __init__(self, before: Vector, after: Vector, A: Sparse | None, B: Sparse, G: Sparse) -> None:
+        """Pass None for an `A` that is the identity, or that a subclass builds on demand."""
+        self.before, self.after, self.B, self.G = before, after, B, G
+        if A is not None:
+            self.A = A
+
+    @cached_property
+    def A(self) -> Sparse:
+        """𝒜, (k, k)."""
+        return csr_array(eye_array(self.B.shape[0]))
+
+    def solve(self, right: Matrix) -> Matrix:
+        """Return 𝒜⁻¹ `right`, for `right` of shape (k, c)."""
+        return self._factors.solve(right)
+
+    def solve_transposed(self, right: Matrix) -> Matrix:
+        """Return 𝒜⁻ᵀ `right`, for `right` of shape (k, c)."""
+        return self._factors.solve(right, "T")
+
+    def propagate(self, state: Matrix | None = None, noise: Matrix | None = None) -> Matrix:
+        """Return δx′ (n, c) for columns of δx (n, c), of δw (q, c), or of both."""
+        terms = [matrix @ change for matrix, change in ((self.B, state), (self.G, noise)) if change is not None]
+        return self.solve(sum(terms[1:], start=terms[0]))[: len(self.after)]
+
+    def pull_back(self, rows: Sparse) -> tuple[Matrix, Matrix]:
+        """Return how the functions `rows` (c, n) of x′ depend on x, (c, n), and on w, (c, q)."""
+        right = np.zeros((self.B.shape[0], rows.shape[0]))
+        entries = rows.tocoo()
+        np.add.at(right, (entries.col, entries.row), entries.data)
+        adjoint = self.solve_transposed(right)
+        return (self.B.T @ adjoint).T, (self.G.T @ adjoint).T
+
+    @cached_property
+    def explicit(self) -> Mask:
+        """Which states need no solve, because their row of 𝒜 is that of the identity, (n,)."""
+        alone = (self.A != 0).sum(axis=1) == 1
+        return np.asarray(alone & (self.A.diagonal() == 1))[: len(self.after)]
+
+    @cached_property
+    def F(self) -> Matrix:
+        """The dense (n, n) matrix of x′ = F x + u + N w (eq. 21)."""
+        return self.solve(self.B.toarray())[: len(self.after)]
+
+    @cached_property
+    def u(self) -> Vector:
+        """The offset of x′ = F x + u + N w, with w counted from the noise that was linearised about."""
+        return self.after - self.F @ self.before
+
+    @cached_property
+    def N(self) -> Matrix:
+        """The dense (n, q) matrix of x′ = F x + u + N w."""
+        return self.solve(self.G.toarray())[: len(self.after)]
+
+    @cached_property
+    def Q(self) -> Matrix:
+        """The dense (n, n) covariance N Nᵀ that the noise adds."""
+        return self.N @ self.N.T
+
+    @cached_property
+    def _factors(self) -> SuperLU:
+        try:
+            return splu(self.A.tocsc())
+        except RuntimeError as error:
+            raise ComputationError(f"The model's equations cannot be solved: {error}.") from error

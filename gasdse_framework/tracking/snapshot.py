@@ -1,0 +1,85 @@
+"""The state of a network at one time, in the quantities that people ask for."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from gasdse_framework.arrays import Vector
+from gasdse_framework.interfaces import Covariance, Estimate, Event, ProcessModel, Quantity, Sensor, Status
+from gasdse_framework.interfaces.sensors import Time
+from gasdse_framework.network import Network
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Profile:
+    """Pressures, flows and linepack at one time, with their deviations: SI units, in the network's order."""
+
+    network: Network
+    time: Time
+    pressure: Vector
+    pressure_std: Vector
+    offtake: Vector
+    offtake_std: Vector
+    flow_from: Vector
+    flow_to: Vector
+    flow_std: Vector
+    linepack: float
+    linepack_std: float
+
+    def __repr__(self) -> str:
+        return f"<{type(self).__name__} of {self.network.name!r} at {self.time}>"
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Snapshot(Profile):
+    """A `Profile` that was estimated from a scan, with the verdict on each of its readings.
+
+    Attributes:
+        sensors: The order of the next four.
+        readings: What each sensor read, in its own unit; NaN if nothing.
+        expected: What the estimate says that it should read, in the same unit.
+        expected_std: The deviation of `expected`.
+        status: The verdict on each reading.
+        events: What became known with this scan.
+        parameters: The value and deviation of each thing that the process model learns.
+        estimate: What the estimator returned.
+    """
+
+    sensors: Sequence[Sensor]
+    readings: Vector
+    expected: Vector
+    expected_std: Vector
+    status: Sequence[Status]
+    events: Sequence[Event]
+    parameters: Mapping[str, tuple[float, float]]
+    estimate: Estimate
+
+
+def deviation(process: ProcessModel, quantity: Quantity, state: Vector, covariance: Covariance | None) -> Vector:
+    """Return the standard deviation of each value of `quantity`; zeros without a covariance."""
+    if covariance is None:
+        return np.zeros_like(process.evaluate(quantity, state))
+    return np.sqrt(covariance.variance(process.jacobian(quantity, state)))
+
+
+def profile(process: ProcessModel, time: Time, state: Vector, covariance: Covariance | None = None) -> Profile:
+    """Read a state, and its covariance if it has one, through the model that owns it."""
+
+    def std(quantity: Quantity) -> Vector:
+        return deviation(process, quantity, state, covariance)
+
+    return Profile(
+        network=process.network,
+        time=time,
+        pressure=process.evaluate(Quantity.PRESSURE, state),
+        pressure_std=std(Quantity.PRESSURE),
+        offtake=process.evaluate(Quantity.OFFTAKE, state),
+        offtake_std=std(Quantity.OFFTAKE),
+        flow_from=process.evaluate(Quantity.FLOW_FROM, state),
+        flow_to=process.evaluate(Quantity.FLOW_TO, state),
+        # One deviation stands for both ends, so it is the larger.
+        flow_std=np.maximum(std(Quantity.FLOW_FROM), std(Quantity.FLOW_TO)),
+        linepack=float(process.evaluate(Quantity.LINEPACK, state)[0]),
+        linepack_std=float(std(Quantity.LINEPACK)[0]),
+    )

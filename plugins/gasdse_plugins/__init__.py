@@ -1,0 +1,1 @@
+"""The built-in network, models and estimators. They use the public API only."""
