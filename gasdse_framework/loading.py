@@ -35,5 +35,7 @@ def load_network(source: object, *, options: Settings | None = None) -> Network:
     elif Path(source).exists():
         problem = f"{source}: no network source recognises this file. The sources are {', '.join(names)}."
     else:
-        problem = f"{source}: there is no such file, and no network of that name. {nearest(str(source), names)}"
+        problem = (
+            f"{source}: there is no such file, and no network of that name. {nearest(str(source), names)}"
+        )
     raise InputError(problem, *failures)

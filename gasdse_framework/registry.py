@@ -59,7 +59,9 @@ class Registry:
     def discover(self) -> "Registry":
         """Load every installed entry point; the built-in ones first, so that they keep their names."""
         found = [(point.dist.name if point.dist else "", point) for point in entry_points(group=_GROUP)]
-        for origin, point in sorted(found, key=lambda pair: (pair[0] != _DISTRIBUTION, pair[0], pair[1].name)):
+        for origin, point in sorted(
+            found, key=lambda pair: (pair[0] != _DISTRIBUTION, pair[0], pair[1].name)
+        ):
             try:
                 self._add_module(point.load(), origin)
             except (Exception, SystemExit) as error:  # a stranger's code may fail in any way

@@ -42,7 +42,9 @@ class Boundary:
     @classmethod
     def nominal(cls, network: Network) -> "Boundary":
         """Return a boundary that gives every value, as the network states it."""
-        return cls(network.nominal_offtake.copy(), network.nominal_pressure.copy(), network.nominal_setting.copy())
+        return cls(
+            network.nominal_offtake.copy(), network.nominal_pressure.copy(), network.nominal_setting.copy()
+        )
 
     def filled(self, fallback: "Boundary") -> "Boundary":
         """Return this boundary, with the values that it does not give taken from `fallback`."""

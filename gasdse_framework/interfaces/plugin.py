@@ -20,7 +20,7 @@ class Options(pydantic.BaseModel):
     )
 
 
-class Plugin(ABC):  # noqa: B024 (the four interfaces declare the abstract methods)
+class Plugin(ABC):
     """A named piece of behaviour. The first line of a subclass's docstring is its summary.
 
     A subclass declares its options by annotating `options` with its own `Options` class:

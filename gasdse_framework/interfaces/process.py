@@ -58,12 +58,14 @@ class Response:
 
     Attributes:
         withdrawal: Per kg/s that leaves at each node without being counted as offtake, (c, nodes).
+        offtake: Per kg/s of each node's load, (c, nodes).
         pressure: Per Pa at each held node, (c, nodes).
         setting: Per unit of each branch's ratio or setpoint, (c, branches).
         friction: Per relative change of each pipe's friction, (c, branches).
     """
 
     withdrawal: Matrix
+    offtake: Matrix
     pressure: Matrix
     setting: Matrix
     friction: Matrix

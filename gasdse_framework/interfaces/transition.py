@@ -46,7 +46,9 @@ class Transition:
 
     def propagate(self, state: Matrix | None = None, noise: Matrix | None = None) -> Matrix:
         """Return δx′ (n, c) for columns of δx (n, c), of δw (q, c), or of both."""
-        terms = [matrix @ change for matrix, change in ((self.B, state), (self.G, noise)) if change is not None]
+        terms = [
+            matrix @ change for matrix, change in ((self.B, state), (self.G, noise)) if change is not None
+        ]
         return self.solve(sum(terms[1:], start=terms[0]))[: len(self.after)]
 
     def pull_back(self, rows: Sparse) -> tuple[Matrix, Matrix]:

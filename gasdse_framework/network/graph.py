@@ -100,7 +100,9 @@ class Network:
     @cached_property
     def nominal_setting(self) -> Vector:
         """Each branch's `open`, `ratio` or `setpoint`; NaN where it has none."""
-        return _frozen((getattr(b, b.setting_name) if b.setting_name else np.nan for b in self.branches), float)
+        return _frozen(
+            (getattr(b, b.setting_name) if b.setting_name else np.nan for b in self.branches), float
+        )
 
     @cached_property
     def ambient(self) -> Vector:

@@ -56,14 +56,18 @@ class Snapshot(Profile):
     estimate: Estimate
 
 
-def deviation(process: ProcessModel, quantity: Quantity, state: Vector, covariance: Covariance | None) -> Vector:
+def deviation(
+    process: ProcessModel, quantity: Quantity, state: Vector, covariance: Covariance | None
+) -> Vector:
     """Return the standard deviation of each value of `quantity`; zeros without a covariance."""
     if covariance is None:
         return np.zeros_like(process.evaluate(quantity, state))
     return np.sqrt(covariance.variance(process.jacobian(quantity, state)))
 
 
-def profile(process: ProcessModel, time: Time, state: Vector, covariance: Covariance | None = None) -> Profile:
+def profile(
+    process: ProcessModel, time: Time, state: Vector, covariance: Covariance | None = None
+) -> Profile:
     """Read a state, and its covariance if it has one, through the model that owns it."""
 
     def std(quantity: Quantity) -> Vector:

@@ -1,0 +1,126 @@
+"""How unknown loads move: all together with the time of day, and each a little on its own."""
+
+from typing import TypeAlias
+
+import numpy as np
+from numpy.typing import ArrayLike
+from pydantic import PositiveFloat
+
+from gasdse_framework.interfaces import Disturbance, Options, Vector
+from gasdse_framework.network import Network
+
+HOUR = 3600.0
+
+Entries: TypeAlias = tuple[ArrayLike, ArrayLike, ArrayLike]
+"""Rows, columns and values of part of a sparse matrix. They broadcast to one dimension."""
+
+# Below about this level, loads stop moving in proportion to themselves, so that they can recover from zero.
+_LOW_LEVEL = 0.1
+# The share of its nominal size that a load's drift never falls below.
+_LEAST_SIZE = 0.3
+
+
+class DemandOptions(Options):
+    """All are fractions of the nominal loads, so that one set serves networks of any size."""
+
+    load_spread: PositiveFloat = 0.2
+    """How far one load may lie from its share of the common level."""
+    load_drift: PositiveFloat = 0.025
+    """How far one load moves on its own in an hour."""
+    level_spread: PositiveFloat = 0.5
+    """How far the level that all loads share may lie from nominal."""
+    level_drift: PositiveFloat = 0.01
+    """How far that level moves in an hour, apart from its trend."""
+    trend_spread: PositiveFloat = 0.06
+    """How fast the level typically rises or falls, per hour."""
+    trend_hours: PositiveFloat = 3.0
+    """How long such a rise or fall lasts."""
+
+
+def reversion(spread: ArrayLike, drift: ArrayLike, hours: float) -> tuple[Vector, Vector]:
+    """Return the share of a deviation that an Ornstein-Uhlenbeck process keeps, and the noise that it adds.
+
+    The process moves by `drift` in its first hour, and in the long run has the deviation `spread`.
+    """
+    width = np.asarray(spread, dtype=float)
+    decay = hours * np.divide(drift, width, out=np.zeros_like(width), where=width > 0) ** 2
+    return np.exp(-decay / 2), width * np.sqrt(-np.expm1(-decay))
+
+
+class Demand:
+    """The states q₁ … qₙ, s, v: each load in kg/s, their common level s, and its trend v per hour.
+
+    A load is qᵢ = s q̄ᵢ + dᵢ, with q̄ᵢ nominal. Its own part dᵢ scales with the level and slowly reverts to
+    zero. The state is qᵢ rather than dᵢ, so that a meter reads one state and is linear in it.
+    """
+
+    def __init__(self, network: Network, options: DemandOptions) -> None:
+        nodes = np.flatnonzero(network.has_load)
+        self._options = options
+        self._nominal = network.nominal_offtake[nodes]
+        self._scale = np.where(self._nominal == 0, 0.5 * network.typical_load, np.abs(self._nominal))
+        self._loads = np.arange(len(nodes))
+        self._level, self._trend = np.array([len(nodes)]), np.array([len(nodes) + 1])
+        self.size = len(nodes) + 2
+        self.disturbances = (
+            *(Disturbance("offtake", network.node_names[node], abrupt=True) for node in nodes),
+            Disturbance("demand", abrupt=True),
+            Disturbance("trend"),
+        )
+
+    def start(self, noise: Vector) -> tuple[Vector, list[Entries]]:
+        """Return the states at the start, and their derivative by `noise`."""
+        options, loads = self._options, self._loads
+        level, own = 1 + options.level_spread * noise[-2], options.load_spread * self._scale
+        after = np.append(
+            self._nominal * level + own * noise[loads], [level, options.trend_spread * noise[-1]]
+        )
+        return after, [
+            (loads, loads, own),
+            (loads, self._level, options.level_spread * self._nominal),
+            (self._level, self._level, options.level_spread),
+            (self._trend, self._trend, options.trend_spread),
+        ]
+
+    def step(self, state: Vector, hours: float, noise: Vector) -> tuple[Vector, list[Entries], list[Entries]]:
+        """Return the states `hours` later, and their derivatives by `state` and by `noise`."""
+        loads, shared = self._loads, np.append(self._level, self._trend)
+        load, level = state[loads], state[-2]
+        motion, shock = self._shared_motion(hours)
+        new_level, new_trend = [1.0, 0.0] + motion @ (state[shared] - [1.0, 0.0]) + shock @ noise[shared]
+
+        kept, added = reversion(self._options.load_spread, self._options.load_drift, hours)
+        own = kept * (load - self._nominal * level)
+        inverse = level / (level**2 + _LOW_LEVEL**2)
+        growth = 1 + (new_level - level) * inverse
+        size = np.hypot(load, _LEAST_SIZE * self._scale)
+        new_load = self._nominal * new_level + own * growth + added * size * noise[loads]
+
+        by_new_level = self._nominal + own * inverse
+        inverse_slope = (_LOW_LEVEL**2 - level**2) / (level**2 + _LOW_LEVEL**2) ** 2
+        by_level = own * ((new_level - level) * inverse_slope - inverse) - kept * self._nominal * growth
+
+        def through_level(matrix: Vector) -> list[Entries]:
+            by_shared = [(loads, shared[k : k + 1], by_new_level * matrix[0, k]) for k in (0, 1)]
+            return [*by_shared, (shared.repeat(2), np.tile(shared, 2), matrix.ravel())]
+
+        by_load = kept * growth + added * noise[loads] * load / size
+        by_state = [(loads, loads, by_load), (loads, self._level, by_level), *through_level(motion)]
+        by_noise = [(loads, loads, added * size), *through_level(shock)]
+        return np.append(new_load, [new_level, new_trend]), by_state, by_noise
+
+    def _shared_motion(self, hours: float) -> tuple[Vector, Vector]:
+        """Return the 2 × 2 transition of (s − 1, v) and the root of its noise: s integrates v."""
+        options = self._options
+        spread, memory = options.trend_spread, options.trend_hours
+        lost = -np.expm1(-hours / memory)
+        trend_noise = spread * np.sqrt(lost * (2 - lost))
+        coupled = spread**2 * memory * lost**2 / trend_noise
+        integrated = (spread * memory) ** 2 * (2 * hours / memory - 2 * lost - lost**2)
+        variance = max(integrated - coupled**2, 0.0) + options.level_drift**2 * hours
+        # Over days the trend acts as one more drift, and the level reverts so as to keep its spread.
+        drift = np.sqrt(options.level_drift**2 + 2 * spread**2 * memory)
+        kept, added = reversion(options.level_spread, drift, hours)
+        level_noise = np.sqrt(variance) * added / (drift * np.sqrt(hours))
+        motion = np.array([[kept, kept * memory * lost], [0.0, 1 - lost]])
+        return motion, np.array([[level_noise, kept * coupled], [0.0, trend_noise]])

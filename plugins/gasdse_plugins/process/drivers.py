@@ -1,0 +1,183 @@
+"""Boundary values and model parameters as states: what drives the gas, and is not driven by it."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+from pydantic import PositiveFloat
+from scipy.sparse import coo_array, csr_array
+from scipy.sparse.csgraph import connected_components
+
+from gasdse_framework.interfaces import Boundary, Disturbance, Indices, Interval, Mask, Sparse, Vector
+from gasdse_framework.network import Compressor, FlowRegulator, Network, PressureRegulator, Resistor, Valve
+from gasdse_plugins.process.demand import HOUR, Demand, DemandOptions, Entries, reversion
+
+
+class DriverOptions(DemandOptions):
+    """A spread is how far a value may lie from nominal; a drift, how far it moves in an hour."""
+
+    boundary: Literal["estimated", "known"] = "estimated"
+    """Whether the values that no boundary file gives are estimated, or taken to be exactly nominal."""
+    pressure_spread: PositiveFloat = 0.05
+    """Of a held or regulated pressure, as a fraction of its gauge pressure."""
+    pressure_drift: PositiveFloat = 0.001
+    """Of the same."""
+    ratio_spread: PositiveFloat = 0.05
+    """Of a compressor's ratio."""
+    ratio_drift: PositiveFloat = 0.002
+    """Of the same."""
+
+
+@dataclass(frozen=True)
+class Wander:
+    """A value that wanders about `nominal` (an Ornstein-Uhlenbeck process). Equal `tie`s move as one."""
+
+    disturbance: Disturbance
+    nominal: float
+    spread: float
+    drift: float
+    tie: object = None
+
+
+@dataclass(frozen=True, eq=False)
+class Motion:
+    """The drivers after a step, and their derivatives by the drivers before and by the noise."""
+
+    after: Vector
+    by_state: Sparse
+    by_noise: Sparse
+
+
+class Drivers:
+    """The leading part of a state vector: demand, held pressures, settings, then the model's parameters.
+
+    There is one disturbance for each of these states. A value that the boundary gives is taken as exact.
+
+    Attributes:
+        size: The number of states.
+        load_nodes: The nodes that have a load.
+        held_nodes: The nodes whose pressure is held.
+        set_branches: The branches that have a setting.
+        loads: Where in the state the values for `load_nodes` are.
+        pressures: The same, for `held_nodes`.
+        settings: The same, for `set_branches`.
+        parameters: The same, for the model's parameters.
+    """
+
+    def __init__(self, network: Network, options: DriverOptions, parameters: Sequence[Wander] = ()) -> None:
+        self.load_nodes = np.flatnonzero(network.has_load)
+        self.held_nodes = np.flatnonzero(network.is_held)
+        self.set_branches = np.flatnonzero(np.isfinite(network.nominal_setting))
+        self._demand = Demand(network, options)
+        self._fallback = (Boundary.nominal if options.boundary == "known" else Boundary.unknown)(network)
+
+        wanders = [*_boundary_wanders(network, options), *parameters]
+        self.disturbances = (*self._demand.disturbances, *(wander.disturbance for wander in wanders))
+        self.size = len(self.disturbances)
+        self.loads = np.arange(len(self.load_nodes))
+        self._wandering = np.arange(self._demand.size, self.size)
+        self.pressures, self.settings, self.parameters = np.split(
+            self._wandering, np.cumsum([len(self.held_nodes), len(self.set_branches)])
+        )
+        self._nominal = np.array([wander.nominal for wander in wanders])
+        self._spread = np.array([wander.spread for wander in wanders])
+        self._drift = np.array([wander.drift for wander in wanders])
+        first: dict[object, int] = {}
+        self._noise_of = np.array(
+            [first.setdefault(w.tie or index, index) for index, w in enumerate(wanders, self._demand.size)]
+        )
+
+    def start(self, boundary: Boundary, noise: Vector | None) -> Motion:
+        """Return the drivers at the start: nominal, and spread by `noise`."""
+        noise = np.zeros(self.size) if noise is None else noise
+        demand, by_noise = self._demand.start(noise[: self._demand.size])
+        after = np.append(demand, self._nominal + self._spread * noise[self._noise_of])
+        return self._motion(boundary, after, [], [*by_noise, (self._wandering, self._noise_of, self._spread)])
+
+    def step(self, state: Vector, interval: Interval, noise: Vector | None) -> Motion:
+        """Return the drivers at the end of `interval`, from a state that begins with them."""
+        noise = np.zeros(self.size) if noise is None else noise
+        hours, split = interval.duration / HOUR, self._demand.size
+        demand, by_state, by_noise = self._demand.step(state[:split], hours, noise[:split])
+        kept, added = reversion(self._spread, self._drift, hours)
+        others = (
+            self._nominal + kept * (state[self._wandering] - self._nominal) + added * noise[self._noise_of]
+        )
+        return self._motion(
+            interval.boundary,
+            np.append(demand, others),
+            [*by_state, (self._wandering, self._wandering, kept)],
+            [*by_noise, (self._wandering, self._noise_of, added)],
+        )
+
+    def _motion(self, boundary: Boundary, after: Vector, *derivatives: list[Entries]) -> Motion:
+        boundary = boundary.filled(self._fallback)
+        given = np.full(self.size, np.nan)
+        given[self.loads] = boundary.offtake[self.load_nodes]
+        given[self.pressures] = boundary.pressure[self.held_nodes]
+        given[self.settings] = boundary.setting[self.set_branches]
+        free = np.isnan(given)
+        by_state, by_noise = (_assemble(entries, free) for entries in derivatives)
+        return Motion(np.where(free, after, given), by_state, by_noise)
+
+
+def _assemble(entries: list[Entries], free: Mask) -> Sparse:
+    shape = (len(free), len(free))
+    if not entries:
+        return csr_array(shape)
+    rows, columns, values = map(np.concatenate, zip(*(np.broadcast_arrays(*e) for e in entries), strict=True))
+    used = free[rows] & (values != 0)
+    return csr_array((values[used], (rows[used], columns[used])), shape=shape)
+
+
+def _boundary_wanders(network: Network, options: DriverOptions) -> list[Wander]:
+    """Describe the held pressures, then the settings.
+
+    Sources, regulators or compressors that work in parallel are tied together. If they wandered apart,
+    nothing would limit the flow that circles between them.
+    """
+    group = _lossless_groups(network)
+
+    def pressure(kind: str, name: str, nominal: float, node: int) -> Wander:
+        gauge = max(nominal - network.ambient[node], 0.01 * nominal)
+        spread, drift = options.pressure_spread * gauge, options.pressure_drift * gauge
+        return Wander(Disturbance(kind, name, abrupt=True), nominal, spread, drift, ("pressure", group[node]))
+
+    wanders = [
+        pressure("pressure", network.node_names[node], network.nominal_pressure[node], node)
+        for node in map(int, np.flatnonzero(network.is_held))
+    ]
+    for branch, start, end in zip(network.branches, network.from_index, network.to_index, strict=True):
+        moves = Disturbance(branch.setting_name or "", branch.name, abrupt=True)
+        match branch:
+            case Valve():
+                wanders.append(Wander(Disturbance("open", branch.name), branch.open, 0.0, 0.0))
+            case Compressor():
+                tie = ("ratio", group[start], group[end])
+                wanders.append(Wander(moves, branch.ratio, options.ratio_spread, options.ratio_drift, tie))
+            case PressureRegulator():
+                node = network.node_index(branch.controlled_node or branch.to_node)
+                wanders.append(pressure("setpoint", branch.name, branch.setpoint, node))
+            case FlowRegulator():
+                size = abs(branch.setpoint) or 0.1 * network.typical_load
+                wanders.append(
+                    Wander(moves, branch.setpoint, options.load_spread * size, options.load_drift * size)
+                )
+    return wanders
+
+
+def _lossless_groups(network: Network) -> Indices:
+    """Label the nodes so that those joined without any loss share a label."""
+    lossless = np.array(
+        [
+            isinstance(branch, Valve | Resistor)
+            and getattr(branch, "open", True)
+            and not (branch.loss_coefficient or getattr(branch, "pressure_loss", 0))
+            for branch in network.branches
+        ],
+        dtype=bool,
+    )
+    ends = network.from_index[lossless], network.to_index[lossless]
+    links = coo_array((np.ones(lossless.sum()), ends), shape=(len(network.nodes),) * 2)
+    return connected_components(links, directed=False)[1].astype(np.intp)

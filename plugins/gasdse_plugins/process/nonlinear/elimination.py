@@ -1,0 +1,116 @@
+"""Solves with the Jacobian of the flow equations by eliminating the flows."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy.sparse import block_array, csc_array, csr_array, diags_array
+from scipy.sparse.linalg import SuperLU, splu
+
+from gasdse_framework.interfaces import ComputationError, Indices, Matrix, Sparse, Vector
+from gasdse_plugins.process.nonlinear.mesh import Mesh
+from gasdse_plugins.process.nonlinear.momentum import Forces
+
+
+class Pattern:
+    """The fixed sparsity of the nodal system, whose unknowns are the pressures and the held nodes' offtakes.
+
+    Attributes:
+        size: The number of those unknowns.
+        divergence: The mesh's, with empty rows added up to `size`.
+    """
+
+    def __init__(self, mesh: Mesh, sensed: Indices, held: Indices) -> None:
+        self.mesh, self.held = mesh, held
+        self.size = size = mesh.points + len(held)
+        self.divergence = mesh.divergence.copy()
+        self.divergence.resize((size, mesh.edges))
+        self.convergence = self.divergence.T.tocsr()
+        self.pressure_columns = np.column_stack([mesh.start, sensed]).ravel()
+
+        points, offtakes = np.arange(mesh.points), np.arange(mesh.points, size)
+        rows = np.concatenate([mesh.start, mesh.start, mesh.end, mesh.end, points, held, offtakes])
+        columns = np.concatenate([mesh.start, sensed, mesh.start, sensed, points, offtakes, held])
+        entries, self._slot = np.unique(columns * size + rows, return_inverse=True)
+        self._rows = (entries % size).astype(np.intc)
+        self._column_starts = np.searchsorted(entries, size * np.arange(size + 1)).astype(np.intc)
+
+    def factorise(self, capacity: Vector, from_start: Vector, from_sensed: Vector) -> SuperLU:
+        """Factorise the nodal matrix, given how each edge's flow follows its two pressures."""
+        ones = np.ones(2 * len(self.held))
+        values = np.concatenate([from_start, from_sensed, -from_start, -from_sensed, capacity, ones])
+        data = np.bincount(self._slot, values, len(self._rows))
+        matrix = csc_array((data, self._rows, self._column_starts), shape=(self.size, self.size))
+        try:
+            # A gas network is nearly a tree, so supernodes would only add padding.
+            return splu(matrix, permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0.01, relax=1, panel_size=1)
+        except RuntimeError as error:
+            raise ComputationError(
+                "The flow equations are singular: some pressure is fixed twice, or not at all. "
+                "Check the regulators and the nodes that they control."
+            ) from error
+
+
+@dataclass(frozen=True, eq=False)
+class Jacobian:
+    """The derivative of (mass, held pressure, edge) equations by (pressure, held offtake, flow).
+
+    Attributes:
+        pattern: The sparsity of the nodal system.
+        forces: The edges' derivatives.
+        capacity: The derivative of each point's mass equation by its pressure.
+        resistance: The derivative of each edge's equation by its flow, with inertia.
+    """
+
+    pattern: Pattern
+    forces: Forces
+    capacity: Vector
+    resistance: Vector
+
+    def solve(self, right: Matrix) -> Matrix:
+        """Return J⁻¹ `right`, for columns `right`."""
+        pattern, solution = self.pattern, np.empty(right.shape)
+        flow = np.divide(right[pattern.size :], self.resistance[:, None], out=solution[pattern.size :])
+        solution[: pattern.size] = self._factors.solve(right[: pattern.size] - pattern.divergence @ flow)
+        flow += self._conductance @ solution[: pattern.size]
+        return solution
+
+    def solve_transposed(self, right: Matrix) -> Matrix:
+        """Return J⁻ᵀ `right`, for columns `right`."""
+        pattern, solution = self.pattern, np.empty(right.shape)
+        reduced = right[: pattern.size] + self._conductance.T @ right[pattern.size :]
+        solution[: pattern.size] = self._factors.solve(reduced, "T")
+        np.subtract(
+            right[pattern.size :],
+            pattern.convergence @ solution[: pattern.size],
+            out=solution[pattern.size :],
+        )
+        solution[pattern.size :] /= self.resistance[:, None]
+        return solution
+
+    def matrix(self) -> Sparse:
+        """Return J itself."""
+        pattern, points = self.pattern, self.pattern.mesh.points
+        offtakes = np.arange(points, pattern.size)
+        rows = np.concatenate([np.arange(points), pattern.held, offtakes])
+        columns = np.concatenate([np.arange(points), offtakes, pattern.held])
+        values = np.append(self.capacity, np.ones(2 * len(offtakes)))
+        nodal = csr_array((values, (rows, columns)), shape=(pattern.size, pattern.size))
+        resistance = diags_array(self.resistance)
+        return csr_array(
+            block_array([[nodal, pattern.divergence], [-resistance @ self._conductance, resistance]])
+        )
+
+    @cached_property
+    def _followers(self) -> Matrix:
+        return -np.column_stack([self.forces.by_start, self.forces.by_sensed]) / self.resistance[:, None]
+
+    @cached_property
+    def _conductance(self) -> Sparse:
+        pattern, edges = self.pattern, len(self.resistance)
+        entries = self._followers.ravel(), pattern.pressure_columns, 2 * np.arange(edges + 1)
+        return csr_array(entries, shape=(edges, pattern.size))
+
+    @cached_property
+    def _factors(self) -> SuperLU:
+        return self.pattern.factorise(self.capacity, *self._followers.T)

@@ -1,0 +1,143 @@
+"""The algebraic system that a steady state, or one stage of a time step, has to satisfy."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from gasdse_framework.interfaces import ComputationError, Indices, Vector
+from gasdse_framework.network import BAR
+from gasdse_plugins.process.nonlinear.elimination import Jacobian, Pattern
+from gasdse_plugins.process.nonlinear.mesh import Mesh
+from gasdse_plugins.process.nonlinear.momentum import Controls, Momentum
+
+_ITERATIONS = 60
+# Newton's method squares the error, so the step after one of this size would be near rounding.
+_PRESSURE_TOLERANCE, _FLOW_TOLERANCE = 1e-7, 1e-4
+# No pressure changes by more than this share in one iteration.
+_LARGEST_FALL, _LARGEST_RISE = 0.6, 3.0
+_VACUUM = 10.0
+
+
+@dataclass(frozen=True, eq=False)
+class Conditions:
+    """What is imposed at one instant: each point's `withdrawal`, the `held` pressures, and the edges' controls."""
+
+    withdrawal: Vector
+    held: Vector
+    controls: Controls
+
+
+@dataclass(frozen=True, eq=False)
+class Inertia:
+    """The time derivative of an implicit stage, as (stored − `reference`) / `duration`.
+
+    `volume` is each point's. It is the mesh's, except where a point needs one to keep its pressure.
+    """
+
+    duration: float
+    reference: Vector
+    volume: Vector
+
+
+@dataclass(frozen=True, eq=False)
+class Solution:
+    """The `gas` state that solves the equations under `conditions`, and their Jacobian there."""
+
+    gas: Vector
+    conditions: Conditions
+    jacobian: Jacobian
+
+
+class Diverged(ComputationError):
+    """Newton's method found no solution. `gas` is where it gave up."""
+
+    gas: Vector
+
+
+class Equations:
+    """Mass at each point, the held pressures, and the law of each edge.
+
+    Attributes:
+        size: The length of the gas state.
+        pressures: Where in it the points' pressures are.
+        offtakes: Where the held nodes' offtakes are.
+        flows: Where the edges' flows are.
+    """
+
+    def __init__(self, mesh: Mesh, held_nodes: Indices) -> None:
+        self.mesh, self.held_nodes = mesh, held_nodes
+        self.momentum = Momentum(mesh)
+        self._pattern = Pattern(mesh, self.momentum.sensed, held_nodes)
+        self.size = self._pattern.size + mesh.edges
+        self.pressures = slice(0, mesh.points)
+        self.offtakes = slice(mesh.points, self._pattern.size)
+        self.flows = slice(self._pattern.size, self.size)
+
+    def stored(self, gas: Vector, volume: Vector) -> tuple[Vector, Vector]:
+        """Return the mass or momentum that each equation conserves, and its derivative by its own unknown."""
+        density, slope = self.mesh.density(gas[self.pressures])
+        nothing, inertia = np.zeros(len(self.held_nodes)), self.momentum.inertia
+        return (
+            np.concatenate([volume * density, nothing, inertia * gas[self.flows]]),
+            np.concatenate([volume * slope, nothing, inertia]),
+        )
+
+    def linearise(
+        self, gas: Vector, conditions: Conditions, inertia: Inertia | None
+    ) -> tuple[Vector, Jacobian]:
+        """Return the residual and its Jacobian. Without `inertia`, these are the steady equations."""
+        pressure, flow = gas[self.pressures], gas[self.flows]
+        forces = self.momentum.forces(pressure, flow, conditions.controls)
+        outflow = self.mesh.divergence @ flow + conditions.withdrawal
+        outflow[self.held_nodes] += gas[self.offtakes]
+        residual = np.concatenate([outflow, pressure[self.held_nodes] - conditions.held, forces.imbalance])
+        slope = np.zeros(self.size)
+        if inertia is not None:
+            stored, slope = self.stored(gas, inertia.volume)
+            residual += (stored - inertia.reference) / inertia.duration
+            slope /= inertia.duration
+        return residual, Jacobian(
+            self._pattern, forces, slope[self.pressures], forces.by_flow + slope[self.flows]
+        )
+
+    def solve(self, guess: Vector, conditions: Conditions, inertia: Inertia | None = None) -> Solution:
+        """Solve by Newton's method, damped so that the pressures stay positive."""
+        gas, damping, previous = guess.copy(), 1.0, np.zeros(self.size)
+        least_flow = 1e-2 * self.mesh.network.throughput
+        for _ in range(_ITERATIONS):
+            residual, jacobian = self.linearise(gas, conditions, inertia)
+            step = -jacobian.solve(residual[:, None])[:, 0]
+            pressure_step = step[self.pressures] / gas[self.pressures]
+            flow_step = step[self.flows] / (np.abs(gas[self.flows]) + least_flow)
+            if not np.isfinite(step).all():
+                break
+            if (np.abs(pressure_step) < _PRESSURE_TOLERANCE).all() and (
+                np.abs(flow_step) < _FLOW_TOLERANCE
+            ).all():
+                return Solution(gas + step, conditions, jacobian)
+            # A step that undoes the last one is hopping across a kink, such as a resistor's fixed loss.
+            new, old = step[self.flows], previous[self.flows]
+            damping = damping / 2 if new @ old < -0.7 * (old @ old) else min(2 * damping, 1.0)
+            excess = max(-pressure_step.min() / _LARGEST_FALL, pressure_step.max() / _LARGEST_RISE, 1.0)
+            previous = step * min(damping, 1 / excess)
+            gas += previous
+            if gas[self.pressures].min() < _VACUUM:
+                break
+        raise self._diverged(gas)
+
+    def _diverged(self, gas: Vector) -> Diverged:
+        pressure = gas[self.pressures]
+        lowest = int(np.argmin(pressure))
+        if pressure[lowest] < 0.2 * pressure[self.held_nodes].min():
+            message = (
+                f"The network cannot carry these loads: {self.mesh.describe(lowest)} is starved, and its "
+                "pressure falls to nothing. Check the loads, the diameters and the supply pressure."
+            )
+        else:
+            message = (
+                f"The flow equations did not converge. The lowest pressure was {pressure[lowest] / BAR:.4g} bar, "
+                f"at {self.mesh.describe(lowest)}. Check for compressors or regulators that oppose each other."
+            )
+        error = Diverged(message)
+        error.gas = gas
+        return error

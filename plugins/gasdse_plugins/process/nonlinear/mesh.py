@@ -1,0 +1,116 @@
+"""The staggered grid: pressure and gas are kept at points, flow on the edges between them."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.polynomial import polynomial
+from scipy.sparse import csr_array
+
+from gasdse_framework.interfaces import Indices, InputError, Leak, Vector
+from gasdse_framework.network import Branch, Network
+
+MAX_POINTS = 2_000_000
+
+
+class Mesh:
+    """A network with its pipes cut into equal edges of at most `longest` metres.
+
+    The network's nodes are the first points. Every other branch is one edge of no length.
+
+    Attributes:
+        points: How many points there are.
+        edges: How many edges there are.
+        branch: The branch of each edge.
+        first_edge: For each branch, the edge at its `from_node`.
+        last_edge: For each branch, the edge at its `to_node`.
+        start: The point where each edge starts.
+        end: The point where each edge ends.
+        share: The part of its branch that each edge is.
+        length: Of each edge, m.
+        diameter: Of each edge, m.
+        area: Of each edge, m².
+        volume: Of each point: half of every edge that touches it, m³.
+        height: Of each point, m.
+        temperature: Of each point, K.
+        divergence: Turns the edges' flows into each point's net outflow.
+    """
+
+    def __init__(self, network: Network, longest: float) -> None:
+        self.network = network
+        nodes = len(network.nodes)
+        lengths = np.array([getattr(branch, "length", 0.0) for branch in network.branches], dtype=float)
+        cuts = np.maximum(np.ceil(lengths / longest - 1e-9), 1)
+        if cuts.sum() > MAX_POINTS:
+            raise InputError(
+                f"{lengths.sum() / 1e3:.3g} km of pipe in pieces of {longest:g} m exceed the limit of "
+                f"{MAX_POINTS:,} points. Check the pipes' lengths, or raise nonlinear.segment_length."
+            )
+        pieces = cuts.astype(np.intp)
+        self.branch = np.repeat(np.arange(len(pieces)), pieces)
+        self.edges = len(self.branch)
+        self.last_edge = np.cumsum(pieces) - 1
+        self.first_edge = self.last_edge - pieces + 1
+        self.points = nodes + self.edges - len(pieces)
+
+        # Inner points are numbered along the edges, each after the edge that ends in it.
+        self.end = nodes + np.arange(self.edges) - self.branch
+        self.start = self.end - 1
+        self.start[self.first_edge], self.end[self.last_edge] = network.from_index, network.to_index
+
+        self.share = 1 / pieces[self.branch]
+        self.length = lengths[self.branch] * self.share
+        self.diameter = self.attribute("diameter", 1.0)
+        self.area = np.pi / 4 * self.diameter**2
+        ends, edge = np.append(self.start, self.end), np.tile(np.arange(self.edges), 2)
+        self.volume = np.bincount(ends, (self.area * self.length / 2)[edge], self.points).astype(float)
+        self.height = self._interpolate([node.height for node in network.nodes])
+        self.temperature = self._interpolate([node.temperature for node in network.nodes])
+        signs = np.repeat([1.0, -1.0], self.edges)
+        self.divergence = csr_array((signs, (ends, edge)), shape=(self.points, self.edges))
+        self._z_slope = polynomial.polyder(network.gas.compressibility)
+
+    def attribute(self, name: str, default: float) -> Vector:
+        """Return a field of each edge's branch, or `default` where the branch has none."""
+        values = (getattr(branch, name, None) for branch in self.network.branches)
+        return np.array([default if value is None else value for value in values], dtype=float)[self.branch]
+
+    def edges_of(self, kind: type[Branch]) -> Indices:
+        """Return the edges whose branch is of this kind."""
+        chosen = np.array([isinstance(branch, kind) for branch in self.network.branches], dtype=bool)
+        return np.flatnonzero(chosen[self.branch])
+
+    def density(self, pressure: Vector) -> tuple[Vector, Vector]:
+        """Return ρ and ∂ρ/∂p at every point."""
+        z, z_slope = self.compressibility(pressure)
+        ideal = 1 / (z * self.network.gas.gas_constant * self.temperature)
+        return ideal * pressure, ideal * (1 - pressure * z_slope / z)
+
+    def compressibility(self, pressure: Vector) -> tuple[Vector, Vector]:
+        """Return Z and ∂Z/∂p."""
+        return self.network.gas.z(pressure), polynomial.polyval(pressure, self._z_slope)
+
+    def withdrawal(self, leaks: Sequence[Leak]) -> Vector:
+        """Return what these leaks take from each point, shared between the two points around each."""
+        rates = np.zeros(self.points)
+        for leak in leaks:
+            first, last = self.first_edge[leak.branch], self.last_edge[leak.branch]
+            along = leak.position * (last - first + 1)
+            edge = min(first + int(along), last)
+            beyond = along - (edge - first)
+            rates[self.start[edge]] += (1 - beyond) * leak.rate
+            rates[self.end[edge]] += beyond * leak.rate
+        return rates
+
+    def describe(self, point: int) -> str:
+        """Name a point as the user knows it."""
+        if point < len(self.network.nodes):
+            return f"node {self.network.node_names[point]!r}"
+        return f"pipe {self.network.branch_names[self.branch[np.argmax(self.end == point)]]!r}"
+
+    def _interpolate(self, at_nodes: Sequence[float]) -> Vector:
+        network, values = self.network, np.array(at_nodes, dtype=float)
+        inner = np.flatnonzero(self.end >= len(values))
+        branch = self.branch[inner]
+        along = (inner - self.first_edge[branch] + 1) * self.share[inner]
+        low, high = values[network.from_index[branch]], values[network.to_index[branch]]
+        return np.append(values, low + along * (high - low))

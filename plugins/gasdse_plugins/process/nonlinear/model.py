@@ -1,0 +1,153 @@
+"""The `nonlinear` process model, which joins the drivers, the equations and the time scheme."""
+
+from collections.abc import Sequence
+from typing import Literal
+
+import numpy as np
+from pydantic import PositiveFloat
+
+from gasdse_framework.interfaces import (
+    Boundary,
+    Disturbance,
+    Indices,
+    Interval,
+    Leak,
+    Matrix,
+    ProcessModel,
+    Quantity,
+    Response,
+    Sparse,
+    Transition,
+    Vector,
+)
+from gasdse_framework.network import Network, Pipe
+from gasdse_plugins.process.drivers import DriverOptions, Drivers, Motion, Wander
+from gasdse_plugins.process.nonlinear.coupling import Coupling
+from gasdse_plugins.process.nonlinear.equations import Conditions, Equations, Inertia, Solution
+from gasdse_plugins.process.nonlinear.mesh import Mesh
+from gasdse_plugins.process.nonlinear.quantities import Quantities
+from gasdse_plugins.process.nonlinear.scheme import GAMMA, KAPPA, Stage, SteadyTransition, StepTransition
+from gasdse_plugins.process.nonlinear.steady import reversed_devices, steady_state
+
+
+class NonlinearOptions(DriverOptions):
+    """The options of `nonlinear`."""
+
+    segment_length: PositiveFloat = 5000.0
+    """Pipes are cut into pieces no longer than this, in m."""
+    friction: Literal["network", "pipe", "fixed"] = "network"
+    """Learn one factor on the friction of the whole network, one for each pipe, or none."""
+    friction_spread: PositiveFloat = 0.1
+    """How far such a factor may lie from one."""
+    friction_drift: PositiveFloat = 0.0005
+    """How far it moves in an hour."""
+
+
+class Nonlinear(ProcessModel):
+    """Isothermal transient flow with quadratic friction, real gas, gravity and every kind of device.
+
+    The state is the drivers, then the pressures, the held nodes' offtakes and the flows on the mesh.
+    """
+
+    name = "nonlinear"
+    options: NonlinearOptions
+
+    def setup(self, network: Network) -> None:
+        super().setup(network)
+        factors = self._friction_factors()
+        self._drivers = Drivers(network, self.options, factors)
+        self._equations = Equations(Mesh(network, self.options.segment_length), self._drivers.held_nodes)
+        self._coupling = Coupling(self._equations, self._drivers)
+        self._quantities: Quantities | None = None
+        self.disturbances = self._drivers.disturbances
+        self.parameters = tuple(f"friction:{f.disturbance.element}".rstrip(":") for f in factors)
+
+    def initial_state(self, boundary: Boundary, noise: Vector | None = None) -> Vector:
+        return self.linearise_initial(boundary, noise).after
+
+    def linearise_initial(self, boundary: Boundary, noise: Vector | None = None) -> Transition:
+        motion = self._drivers.start(boundary, noise)
+        solution = steady_state(self._equations, self._steady_conditions(motion.after, boundary.leaks))
+        return SteadyTransition(np.append(motion.after, solution.gas), motion, self._stage(solution, motion))
+
+    def step(self, state: Vector, interval: Interval, noise: Vector | None = None) -> Vector:
+        motion = self._drivers.step(state, interval, noise)
+        return np.append(motion.after, self._stages(state, interval, motion)[1].gas)
+
+    def linearise(self, state: Vector, interval: Interval, noise: Vector | None = None) -> Transition:
+        motion = self._drivers.step(state, interval, noise)
+        first, second, storage = self._stages(state, interval, motion)
+        stages = self._stage(first, motion), self._stage(second, motion)
+        return StepTransition(state, np.append(motion.after, second.gas), motion, stages, storage)
+
+    def evaluate(self, quantity: Quantity, state: Vector) -> Vector:
+        return self._quantities_in(state).evaluate(quantity, state)
+
+    def jacobian(self, quantity: Quantity, state: Vector) -> Sparse:
+        return self._quantities_in(state).jacobian(quantity, state)
+
+    def response(self, state: Vector, rows: Sparse) -> Response:
+        equations, drivers, mesh = self._equations, self._drivers, self._equations.mesh
+        gas, nodes = state[drivers.size :], len(self.network.nodes)
+        conditions = self._steady_conditions(state, ())
+        conditions.controls.bypassed[reversed_devices(equations, gas)] = True
+        jacobian = equations.linearise(gas, conditions, None)[1]
+        supplied = self._coupling.topology(state).supplied
+        by_residual = -jacobian.solve_transposed(rows[:, drivers.size :].T.toarray())
+        by_drivers = self._coupling.derivative(jacobian.forces, supplied).T @ by_residual
+        by_drivers += rows[:, : drivers.size].T.toarray()
+
+        def placed(count: int, elements: Indices, states: Indices) -> Matrix:
+            result = np.zeros((count, rows.shape[0]))
+            result[elements] = by_drivers[states]
+            return result.T
+
+        by_friction = by_residual[equations.flows] * jacobian.forces.by_log_friction[:, None]
+        return Response(
+            withdrawal=by_residual[:nodes].T * supplied[:nodes],
+            offtake=placed(nodes, drivers.load_nodes, drivers.loads),
+            pressure=placed(nodes, drivers.held_nodes, drivers.pressures),
+            setting=placed(len(self.network.branches), drivers.set_branches, drivers.settings),
+            friction=np.add.reduceat(by_friction, mesh.first_edge).T,
+        )
+
+    def _stages(self, state: Vector, interval: Interval, motion: Motion) -> tuple[Solution, Solution, Matrix]:
+        """Solve both stages; also return ∂S/∂y / h before the step and at the first stage."""
+        equations, duration = self._equations, GAMMA * interval.duration
+        drivers, gas = np.split(state, [self._drivers.size])
+        # Devices keep one mode for the whole step: valves as at its end, bypasses as at its start.
+        topology = self._coupling.topology(motion.after)
+        modes = topology.supplied, topology.shut, reversed_devices(equations, gas), interval.boundary.leaks
+        volume = equations.mesh.volume + topology.hollow
+
+        stored, slope = equations.stored(gas, volume)
+        conditions = self._coupling.conditions(drivers + GAMMA * (motion.after - drivers), *modes)
+        first = equations.solve(gas, conditions, Inertia(duration, stored, volume))
+        first_stored, first_slope = equations.stored(first.gas, volume)
+        inertia = Inertia(duration, stored + KAPPA * (first_stored - stored), volume)
+        second = equations.solve(first.gas, self._coupling.conditions(motion.after, *modes), inertia)
+        return first, second, np.array([slope, first_slope]) / duration
+
+    def _stage(self, solution: Solution, motion: Motion) -> Stage:
+        supplied = self._coupling.topology(motion.after).supplied
+        return Stage(solution.jacobian, self._coupling.derivative(solution.jacobian.forces, supplied))
+
+    def _steady_conditions(self, state: Vector, leaks: Sequence[Leak]) -> Conditions:
+        topology = self._coupling.topology(state)
+        shut = topology.shut & ~topology.bridges
+        return self._coupling.conditions(state, topology.supplied, shut, topology.bridges.copy(), leaks)
+
+    def _quantities_in(self, state: Vector) -> Quantities:
+        topology, cached = self._coupling.topology(state), self._quantities
+        if cached is None or cached.topology is not topology:
+            cached = self._quantities = Quantities(self._equations, self._drivers, topology)
+        return cached
+
+    def _friction_factors(self) -> list[Wander]:
+        options = self.options
+        pipes = [branch.name for branch in self.network.branches if isinstance(branch, Pipe)]
+        elements = {"fixed": [], "network": [""], "pipe": ["", *pipes]}[options.friction]
+        return [
+            Wander(Disturbance("friction", element), 0.0, options.friction_spread, options.friction_drift)
+            for element in elements
+        ]

@@ -1,0 +1,113 @@
+"""The time step: a two-stage, second-order, L-stable implicit Runge-Kutta scheme (Alexander, 1977).
+
+With S what is stored, f the steady residual and h = γ Δt, the two stages solve
+
+    (S(y₁) − S(y)) / h + f(y₁, θ₁) = 0                        θ₁ = (1 − γ) θ + γ θ′
+    (S(y′) − S(y) − κ (S(y₁) − S(y))) / h + f(y′, θ′) = 0     κ = (1 − γ) / γ
+
+for the gas state y and the drivers θ. Modes much faster than the step die within it instead of ringing,
+and a load that changes linearly over the step is integrated exactly.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy.sparse import block_array, csr_array, diags_array, eye_array
+
+from gasdse_framework.interfaces import Mask, Matrix, Sparse, Transition, Vector
+from gasdse_plugins.process.drivers import Motion
+from gasdse_plugins.process.nonlinear.elimination import Jacobian
+
+GAMMA = 1 - np.sqrt(0.5)
+KAPPA = (1 - GAMMA) / GAMMA
+
+
+@dataclass(frozen=True, eq=False)
+class Stage:
+    """The derivatives of one stage's equations: `by_gas` by its own unknowns, `by_drivers` by θ′."""
+
+    by_gas: Jacobian
+    by_drivers: Sparse
+
+
+class _DrivenTransition(Transition):
+    """A transition whose leading states, the drivers, need no solve."""
+
+    def __init__(self, before: Vector, after: Vector, motion: Motion, B: Sparse) -> None:
+        G = motion.by_noise.copy()
+        G.resize((B.shape[0], G.shape[1]))
+        super().__init__(before, after, None, B, G)
+        self._drivers, self._gas = slice(0, len(motion.after)), slice(len(motion.after), len(after))
+
+    @cached_property
+    def explicit(self) -> Mask:
+        return np.arange(len(self.after)) < self._drivers.stop
+
+
+class SteadyTransition(_DrivenTransition):
+    """The linearised steady state, with the unknowns (θ′, y′)."""
+
+    def __init__(self, after: Vector, motion: Motion, stage: Stage) -> None:
+        super().__init__(np.zeros_like(after), after, motion, csr_array((len(after), len(after))))
+        self._stage = stage
+
+    @cached_property
+    def A(self) -> Sparse:
+        rows = [[eye_array(self._drivers.stop), None], [self._stage.by_drivers, self._stage.by_gas.matrix()]]
+        return csr_array(block_array(rows))
+
+    def solve(self, right: Matrix) -> Matrix:
+        drivers = right[self._drivers]
+        return np.vstack(
+            [drivers, self._stage.by_gas.solve(right[self._gas] - self._stage.by_drivers @ drivers)]
+        )
+
+    def solve_transposed(self, right: Matrix) -> Matrix:
+        gas = self._stage.by_gas.solve_transposed(right[self._gas])
+        return np.vstack([right[self._drivers] - self._stage.by_drivers.T @ gas, gas])
+
+
+class StepTransition(_DrivenTransition):
+    """The linearised step, with the unknowns (θ′, y′, y₁).
+
+    `storage` holds ∂S/∂y / h before the step and at the first stage. The first stage's `by_drivers` is
+    by θ₁.
+    """
+
+    def __init__(
+        self, before: Vector, after: Vector, motion: Motion, stages: tuple[Stage, Stage], storage: Matrix
+    ) -> None:
+        self._first, self._second = stages
+        self._carried = KAPPA * storage[1][:, None]
+        drivers, gas = len(motion.after), np.arange(len(motion.after), len(after))
+        moved, driven = motion.by_state.tocoo(), self._first.by_drivers.tocoo()
+        rows = np.concatenate([moved.row, gas, gas + len(gas), driven.row + len(after)])
+        columns = np.concatenate([moved.col, gas, gas, driven.col])
+        values = np.concatenate([moved.data, (1 - KAPPA) * storage[0], storage[0], (GAMMA - 1) * driven.data])
+        B = csr_array((values, (rows, columns)), shape=(drivers + 2 * len(gas), len(after)))
+        super().__init__(before, after, motion, B)
+        self._inner = slice(len(after), None)
+
+    @cached_property
+    def A(self) -> Sparse:
+        first, second = self._first, self._second
+        rows = [
+            [eye_array(self._drivers.stop), None, None],
+            [second.by_drivers, second.by_gas.matrix(), diags_array(-self._carried[:, 0])],
+            [GAMMA * first.by_drivers, None, first.by_gas.matrix()],
+        ]
+        return csr_array(block_array(rows))
+
+    def solve(self, right: Matrix) -> Matrix:
+        first, second, drivers = self._first, self._second, right[self._drivers]
+        inner = first.by_gas.solve(right[self._inner] - first.by_drivers @ (GAMMA * drivers))
+        gas = second.by_gas.solve(right[self._gas] - second.by_drivers @ drivers + self._carried * inner)
+        return np.vstack([drivers, gas, inner])
+
+    def solve_transposed(self, right: Matrix) -> Matrix:
+        first, second = self._first, self._second
+        gas = second.by_gas.solve_transposed(right[self._gas])
+        inner = first.by_gas.solve_transposed(right[self._inner] + self._carried * gas)
+        drivers = right[self._drivers] - second.by_drivers.T @ gas - GAMMA * (first.by_drivers.T @ inner)
+        return np.vstack([drivers, gas, inner])

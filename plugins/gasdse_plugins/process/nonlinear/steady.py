@@ -1,0 +1,76 @@
+"""The steady state, found without a starting guess."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from gasdse_framework.interfaces import Mask, Vector
+from gasdse_plugins.process.nonlinear.equations import Conditions, Diverged, Equations, Solution
+
+_TYPICAL_SPEED = 3.0
+_SMALLEST_LOAD_STEP = 1e-3
+_SWITCHES = 50
+# A flow counts as reversed beyond this share of the throughput.
+_REVERSED = 1e-6
+
+
+def reversed_devices(equations: Equations, gas: Vector) -> Mask:
+    """Return the edges of the compressors and pumps whose flow runs backwards."""
+    one_way, flow = equations.momentum.one_way, gas[equations.flows]
+    backwards = np.zeros(len(flow), dtype=bool)
+    backwards[one_way] = flow[one_way] < -_REVERSED * equations.mesh.network.throughput
+    return backwards
+
+
+def steady_state(equations: Equations, conditions: Conditions) -> Solution:
+    """Return the steady state. Compressors and pumps lift unless their flow then runs backwards."""
+    controls = conditions.controls
+    solution = _solve(equations, conditions)
+    backwards = np.zeros_like(controls.bypassed)
+    for _ in range(_SWITCHES):
+        found = reversed_devices(equations, solution.gas)
+        if (found == backwards).all():
+            break
+        backwards = found
+        switched = replace(controls, bypassed=controls.bypassed | backwards)
+        solution = _solve(equations, replace(conditions, controls=switched))
+    return solution
+
+
+def _solve(equations: Equations, conditions: Conditions) -> Solution:
+    try:
+        return equations.solve(_guess(equations, conditions), conditions)
+    except Diverged:
+        return _raise_loads(equations, conditions)
+
+
+def _guess(equations: Equations, conditions: Conditions) -> Vector:
+    """Return an even pressure, with the flows of a network whose resistances are those at a typical speed."""
+    gas = np.zeros(equations.size)
+    gas[equations.pressures] = conditions.held.max()
+    residual, jacobian = equations.linearise(gas, conditions, None)
+    moving = gas.copy()
+    moving[equations.flows] = _TYPICAL_SPEED * equations.momentum.flow_per_speed
+    typical = equations.linearise(moving, conditions, None)[1].resistance
+    jacobian = replace(jacobian, resistance=np.maximum(typical, np.abs(jacobian.resistance)))
+    gas[equations.flows] = -jacobian.solve(residual[:, None])[equations.flows, 0]
+    return gas
+
+
+def _raise_loads(equations: Equations, conditions: Conditions) -> Solution:
+    """Follow the solution from light loads to the full ones."""
+    reached, stride, solution = 0.0, 0.25, None
+    while solution is None or reached < 1:
+        share = min(reached + stride, 1.0)
+        partial = replace(conditions, withdrawal=share * conditions.withdrawal)
+        try:
+            solution = equations.solve(
+                _guess(equations, partial) if solution is None else solution.gas, partial
+            )
+        except Diverged:
+            stride /= 4
+            if stride < _SMALLEST_LOAD_STEP:
+                raise
+        else:
+            reached, stride = share, 2 * stride
+    return solution

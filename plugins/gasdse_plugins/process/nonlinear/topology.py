@@ -1,0 +1,67 @@
+"""Which parts of a network its valves leave connected to a source."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.sparse import coo_array, csr_array
+from scipy.sparse.csgraph import breadth_first_order, connected_components
+
+from gasdse_framework.interfaces import Indices, Mask
+from gasdse_framework.network import FlowRegulator, PressureRegulator
+from gasdse_plugins.process.nonlinear.mesh import Mesh
+
+
+@dataclass(frozen=True, eq=False)
+class Topology:
+    """The connections for one position of the valves.
+
+    Attributes:
+        supplied: The points that a source reaches. Elsewhere the loads are off and the gas stays.
+        shut: The edges that pass nothing: closed valves, and regulators in parts without supply.
+        bridges: One shut edge into each part without supply. In a steady state nothing else would fix
+            that part's pressure, so it takes the pressure beyond this edge.
+        hollow: The points of parts that have neither supply nor volume. They keep their pressure.
+    """
+
+    supplied: Mask
+    shut: Mask
+    bridges: Mask
+    hollow: Mask
+
+
+def connect(mesh: Mesh, closed_valves: Indices) -> Topology:
+    """Return the topology with these edges closed."""
+    flow_regulators, regulators = mesh.edges_of(FlowRegulator), mesh.edges_of(PressureRegulator)
+    one_way = regulators[mesh.attribute("saturates", 0.0)[regulators] == 0]
+    # A flow regulator passes gas but no pressure level, and a pressure regulator passes one only forwards.
+    forward = np.ones(mesh.edges, dtype=bool)
+    forward[closed_valves] = forward[flow_regulators] = False
+    backward = forward.copy()
+    backward[one_way] = False
+    sources = np.flatnonzero(mesh.network.is_held)
+    starts = np.concatenate([mesh.start[forward], mesh.end[backward], np.full(len(sources), mesh.points)])
+    ends = np.concatenate([mesh.end[forward], mesh.start[backward], sources])
+    reached = breadth_first_order(
+        _graph(starts, ends, mesh.points + 1), mesh.points, return_predecessors=False
+    )
+    supplied = np.isin(np.arange(mesh.points), reached)
+
+    shut = ~backward & ~(supplied[mesh.start] & supplied[mesh.end])
+    shut[closed_valves] = True
+    _, part = connected_components(_graph(mesh.start[~shut], mesh.end[~shut], mesh.points), directed=False)
+    hollow = ~supplied & (np.bincount(part, mesh.volume) == 0)[part]
+    return Topology(supplied, shut, _bridges(mesh, shut, supplied, part.astype(np.intp)), hollow)
+
+
+def _bridges(mesh: Mesh, shut: Mask, supplied: Mask, part: Indices) -> Mask:
+    bridges, joined = np.zeros(mesh.edges, dtype=bool), supplied
+    while len(frontier := np.flatnonzero(shut & (joined[mesh.start] != joined[mesh.end]))):
+        beyond = np.where(joined[mesh.start[frontier]], mesh.end[frontier], mesh.start[frontier])
+        parts, first = np.unique(part[beyond], return_index=True)
+        bridges[frontier[first]] = True
+        joined = joined | np.isin(part, parts)
+    return bridges
+
+
+def _graph(starts: Indices, ends: Indices, size: int) -> csr_array:
+    return coo_array((np.ones(len(starts)), (starts, ends)), shape=(size, size)).tocsr()
