@@ -4,6 +4,7 @@ from gasdse_framework.errors import ComputationError, GasdseError, InputError, P
 from gasdse_framework.loading import load_network
 from gasdse_framework.network import Network
 from gasdse_framework.registry import register
+from gasdse_framework.tracking.tracker import Tracker
 
 __all__ = [
     "ComputationError",
@@ -11,6 +12,7 @@ __all__ = [
     "InputError",
     "Network",
     "PluginError",
+    "Tracker",
     "load_network",
     "register",
 ]

@@ -1,0 +1,133 @@
+"""Gathers evidence over scans, raises the alarm, and follows the leak afterwards."""
+
+from collections import deque
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from gasdse_framework.arrays import Sparse, Vector
+from gasdse_framework.interfaces import Event, Leak, ProcessModel, Response, Sensor
+from gasdse_framework.leaks.explanation import ALARM, LEAK_COST, LeakFit, smallest_detectable, weigh
+from gasdse_framework.leaks.parity import Parity, Roles, parity
+from gasdse_framework.network import Pipe
+
+_WINDOWS = (2, 4, 8, 16, 32)
+_RECENT, _COVERAGE_WINDOW = 4, 16
+_CONFIRMATIONS = 2
+# A leak is reported again when its rate has changed by this share, or is better placed on another pipe.
+_NEWS = 0.15
+_BETTER_PIPE = 3.0
+# A pipe counts as covered if a leak below this share of the throughput would be found.
+_COVERED = 0.2
+
+
+@dataclass(frozen=True, eq=False)
+class _Record:
+    residual: Vector
+    variance: Vector
+    leaks: tuple[Leak, ...]
+
+
+class LeakDetector:
+    """Looks for one leak at a time, in constant memory.
+
+    Attributes:
+        leaks: The leak found, if any. Given to the process model, it makes the estimates right again and
+            clears the sensors that reported it.
+    """
+
+    def __init__(self, process: ProcessModel, sensors: Sequence[Sensor]) -> None:
+        self._process, self._network = process, process.network
+        self._roles = Roles(self._network, sensors)
+        self._pipes = np.flatnonzero([isinstance(branch, Pipe) for branch in self._network.branches])
+        self._ends = self._network.from_index[self._pipes], self._network.to_index[self._pipes]
+        self._records: deque[_Record] = deque(maxlen=_WINDOWS[-1])
+        self._response: Response | None = None
+        self._streak = self._age = 0
+        self._reported: Leak | None = None
+        self.leaks: tuple[Leak, ...] = ()
+
+    def update(self, state: Vector, jacobian: Sparse, residual: Vector, variance: Vector) -> list[Event]:
+        """Take each sensor's row of H, residual and variance (NaN without a usable reading) for one scan."""
+        if not (len(self._pipes) and len(self._roles.probes)):
+            return []
+        self._response = self._process.response(state, jacobian[self._roles.probes])
+        if self._response is None:
+            return []
+        self._records.append(_Record(residual, variance, self.leaks))
+        return self._follow(self.leaks[0]) if self.leaks else self._watch()
+
+    def forget(self) -> None:
+        """Drop the evidence gathered, as after a restart."""
+        self._records.clear()
+        self._streak = 0
+
+    def coverage(self) -> Vector:
+        """Return for each branch the smallest leak in kg/s that would be found; infinite if none would."""
+        rates = np.full(len(self._network.branches), np.inf)
+        if self._records:
+            # Repeating the last scans gives a full window's precision, also early in a run.
+            records = (list(self._records) * _COVERAGE_WINDOW)[-_COVERAGE_WINDOW:]
+            rates[self._pipes] = smallest_detectable(self._parity(records), *self._ends)
+        return np.where(rates <= _COVERED * self._network.throughput, rates, np.inf)
+
+    def _watch(self) -> list[Event]:
+        findings = []
+        for scans in (scans for scans in _WINDOWS if scans <= len(self._records)):
+            problem = self._parity(list(self._records)[-scans:])
+            if problem.residual @ problem.residual / 2 < ALARM + LEAK_COST:
+                continue
+            fit = weigh(problem, *self._ends)
+            if fit.odds > ALARM and fit.complete:
+                findings.append((fit, scans))
+        self._streak = self._streak + 1 if findings else 0
+        if self._streak < _CONFIRMATIONS:
+            return []
+        # The window that holds the leak and nothing before it shows it most strongly.
+        fit, self._age = max(findings, key=lambda finding: finding[0].gain.max())
+        return self._adopt(fit, int(np.argmax(fit.gain)))
+
+    def _follow(self, leak: Leak) -> list[Event]:
+        self._age += 1
+        pipe = int(np.searchsorted(self._pipes, leak.branch))
+        fit = weigh(self._parity(list(self._records)[-self._age :]), *self._ends)
+        recent = weigh(self._parity(list(self._records)[-_RECENT:]), *self._ends)
+        if abs(recent.rate[pipe] - fit.rate[pipe]) > 4 * recent.rate_std[pipe]:
+            fit, self._age = recent, _RECENT
+        if fit.rate[pipe] < 2 * fit.rate_std[pipe] and fit.odds < 0:
+            self.leaks, self._reported = (), None
+            self.forget()
+            name = self._network.branch_names[leak.branch]
+            return [Event("leak_ended", name, f"The readings no longer show a leak on pipe {name}.")]
+        better = fit.gain.max() - fit.gain[pipe] > _BETTER_PIPE
+        return self._adopt(fit, int(np.argmax(fit.gain)) if better else pipe)
+
+    def _adopt(self, fit: LeakFit, pipe: int) -> list[Event]:
+        leak = Leak(int(self._pipes[pipe]), float(fit.rate[pipe]), float(fit.position[pipe]))
+        self.leaks, last = (leak,), self._reported
+        if last and last.branch == leak.branch:
+            if abs(leak.rate - last.rate) < max(_NEWS * last.rate, fit.rate_std[pipe]):
+                return []
+        self._reported = leak
+        names = self._network.branch_names
+        others = [other for other in np.argsort(-fit.gain)[:4] if other != pipe and fit.gain[other] > 0][:3]
+        runners_up = ", ".join(f"{names[self._pipes[o]]} ({fit.rate[o]:.2g} kg/s)" for o in others) or "none"
+        message = (
+            f"{'Revised: about' if last else 'About'} {leak.rate:.2g} ± {fit.rate_std[pipe]:.1g} kg/s, "
+            f"{leak.rate / self._network.throughput:.1%} of the throughput, is escaping from pipe "
+            f"{names[leak.branch]}. Runners-up: {runners_up}."
+        )
+        return [Event("leak", names[leak.branch], message, leak.rate, "kg/s")]
+
+    def _parity(self, records: Sequence[_Record]) -> Parity:
+        assert self._response is not None
+        network, modelled = self._network, np.zeros(len(self._network.nodes))
+        for leak in (leak for record in records for leak in record.leaks):
+            modelled[network.from_index[leak.branch]] += (1 - leak.position) * leak.rate / len(records)
+            modelled[network.to_index[leak.branch]] += leak.position * leak.rate / len(records)
+        residuals, variances = (
+            np.array([r.residual for r in records]),
+            np.array([r.variance for r in records]),
+        )
+        return parity(self._roles, self._response, residuals, variances, modelled)

@@ -1,0 +1,129 @@
+"""Weighs a leak against faulty sensors as the explanation of a residual.
+
+Scores are log odds: half the squared residual that an explanation removes, less a cost for each thing
+that it assumes.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from gasdse_framework.arrays import Indices, Matrix, Vector
+from gasdse_framework.leaks.parity import Parity
+
+# A leak between two metered loads looks exactly like both meters reading low. The costs make one leak far
+# likelier than two such faults at once, and slightly less likely than one.
+FAULT_COST, LEAK_COST = 13.0, 14.0
+ALARM = 8.0
+"""The log odds in favour of a leak at which it is reported."""
+
+_MOST_FAULTS = 6
+_TINY = 1e-300
+
+
+@dataclass(frozen=True, eq=False)
+class LeakFit:
+    """The best leak on each pipe, given the faults of the best explanation.
+
+    Attributes:
+        rate: kg/s.
+        rate_std: Its deviation.
+        position: Along the pipe, from 0 to 1.
+        gain: Half the squared residual that it removes.
+        odds: Of the best leak against the best explanation without one.
+        complete: Whether the best leak and its faults leave no more than noise.
+    """
+
+    rate: Vector
+    rate_std: Vector
+    position: Vector
+    gain: Vector
+    odds: float
+    complete: bool
+
+
+def weigh(problem: Parity, starts: Indices, ends: Indices) -> LeakFit:
+    """Fit a leak to each of the pipes from the nodes `starts` to `ends`, beside any faulty sensors."""
+    alone = _pursue(problem, [])
+    without_leak = _misfit(problem, alone) + FAULT_COST * len(alone)
+
+    # The first faults found may be real or may stand in for the leak, so the leak is tried after each.
+    best_cost, best = np.inf, None
+    for count in range(len(alone) + 1):
+        rate, _, position, gain = _fit(problem, alone[:count], starts, ends)
+        pipe = int(np.argmax(gain))
+        sides = problem.withdrawal[:, [starts[pipe], ends[pipe]]]
+        faults = _pursue(problem, [sides @ [1 - position[pipe], position[pipe]]])
+        rate, rate_std, position, gain = _fit(problem, faults, starts, ends)
+        misfit = _misfit(problem, faults) - gain.max()
+        if (cost := misfit + LEAK_COST + FAULT_COST * len(faults)) < best_cost or best is None:
+            size = len(problem.residual)
+            # A large leak is not quite linear, so a small share of it may stay unexplained.
+            complete = misfit < size / 2 + 2 * np.sqrt(size) + 0.02 * gain.max()
+            best_cost, best = (
+                cost,
+                LeakFit(rate, rate_std, position, gain, without_leak - cost, bool(complete)),
+            )
+    assert best is not None
+    return best
+
+
+def smallest_detectable(problem: Parity, starts: Indices, ends: Indices) -> Vector:
+    """Return the rate in mid-pipe at which the odds reach `ALARM`, against no fault and against any one."""
+    leaks = (problem.withdrawal[:, starts] + problem.withdrawal[:, ends]) / 2
+    strength = _squares(leaks)
+    mimicked = np.zeros(len(starts))
+    for fault in problem.faults.T:
+        mimicked = np.maximum(mimicked, (fault @ leaks) ** 2 / (fault @ fault + _TINY))
+    against_none = (ALARM + LEAK_COST) / (strength + _TINY)
+    against_one = (ALARM + LEAK_COST - FAULT_COST) / np.maximum(strength - mimicked, _TINY)
+    return np.sqrt(2 * np.maximum(against_none, against_one))
+
+
+def _pursue(problem: Parity, given: Sequence[Vector]) -> list[Vector]:
+    """Return the directions of the faults that pay for themselves, chosen greedily after `given`."""
+    chosen: list[Vector] = []
+    full = _squares(problem.faults)
+    while len(chosen) < _MOST_FAULTS:
+        faults = _beside([*given, *chosen], problem.faults)
+        gain = (problem.residual @ faults) ** 2 / (2 * (_squares(faults) + 1e-9 * full + _TINY))
+        if gain.max(initial=0.0) <= FAULT_COST:
+            break
+        chosen.append(problem.faults[:, np.argmax(gain)])
+    return chosen
+
+
+def _fit(problem: Parity, faults: Sequence[Vector], starts: Indices, ends: Indices) -> tuple[Vector, ...]:
+    """Return the rate, its deviation, the position and the gain of the best leak on each pipe.
+
+    To first order, a leak acts like withdrawals at the pipe's ends, shared by its distance from them.
+    """
+    withdrawal = _beside(faults, problem.withdrawal)
+    middle = (withdrawal[:, starts] + withdrawal[:, ends]) / 2
+    along = withdrawal[:, ends] - withdrawal[:, starts]
+    on_middle, on_along = problem.residual @ middle, problem.residual @ along
+    middle_norm, cross = _squares(middle), np.einsum("ij,ij->j", middle, along)
+    along_norm = _squares(along) + 1e-6 * middle_norm
+    # Cramer's rule for the two amplitudes; the determinant cancels in their ratio.
+    total, moment = along_norm * on_middle - cross * on_along, middle_norm * on_along - cross * on_middle
+    shift = np.clip(moment, -np.abs(total) / 2, np.abs(total) / 2) / (np.abs(total) + _TINY)
+    strength = np.maximum(middle_norm + 2 * shift * cross + shift**2 * along_norm, _TINY)
+    rate = np.maximum(on_middle + shift * on_along, 0.0) / strength
+    return rate, strength**-0.5, 0.5 + shift, rate * strength * rate / 2
+
+
+def _misfit(problem: Parity, faults: Sequence[Vector]) -> float:
+    return float(_squares(_beside(faults, problem.residual[:, None]))[0] / 2)
+
+
+def _beside(directions: Sequence[Vector], columns: Matrix) -> Matrix:
+    """Return the part of `columns` that no mix of `directions` can produce."""
+    if not directions:
+        return columns
+    basis = np.linalg.qr(np.column_stack(directions))[0]
+    return columns - basis @ (basis.T @ columns)
+
+
+def _squares(columns: Matrix) -> Vector:
+    return np.asarray(np.einsum("ij,ij->j", columns, columns))

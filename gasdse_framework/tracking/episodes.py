@@ -1,0 +1,86 @@
+"""Turns conditions that last for many scans into one event for each episode."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from gasdse_framework.arrays import Vector
+from gasdse_framework.interfaces import Event, Sensor, Status
+from gasdse_framework.network import BAR
+from gasdse_framework.tracking.snapshot import Profile
+
+_MESSAGES = {
+    Status.BIASED: "{name} reads {error:+.3g} {unit} against the other sensors, and is no longer trusted.",
+    Status.DRIFTING: "{name} has drifted to {error:+.3g} {unit} against the other sensors, and is no longer trusted.",
+    Status.STUCK: "{name} keeps repeating {reading:.6g} {unit}, and is no longer trusted.",
+    Status.BAD_QUALITY: "{name} is marked as being of bad quality, and is not used.",
+    Status.OUTLIER: "{name} spiked by up to {error:+.3g} {unit}, over {scans}.",
+}
+
+
+@dataclass
+class _Episode:
+    scans: int = 0
+    worst: float = 0.0
+    reported: bool = False
+
+
+class SensorEpisodes:
+    """Reports each run of bad verdicts once, as soon as its kind is known.
+
+    A run of outliers may yet prove to be a bias, so it counts as a spike only when it is over.
+    """
+
+    def __init__(self, sensors: Sequence[Sensor]) -> None:
+        self._sensors = sensors
+        self._open: dict[int, _Episode] = {}
+
+    def update(self, status: Sequence[Status], readings: Vector, expected: Vector) -> list[Event]:
+        """Take one scan's verdicts, with readings and estimates in the sensors' units."""
+        events = self.close([index for index in self._open if status[index] == Status.OK])
+        for index, verdict in enumerate(status):
+            if verdict in (Status.OK, Status.MISSING):
+                continue
+            episode = self._open.setdefault(index, _Episode())
+            error = float(readings[index] - expected[index])
+            episode.scans += 1
+            episode.worst = max(episode.worst, error, key=abs)
+            if verdict != Status.OUTLIER and not episode.reported:
+                episode.reported = True
+                events.append(self._event(index, verdict, error, float(readings[index]), episode))
+        return events
+
+    def close(self, indices: Sequence[int] | None = None) -> list[Event]:
+        """End the episodes of these sensors, or of all, and return the spikes among them."""
+        ended = {index: self._open.pop(index) for index in (list(self._open) if indices is None else indices)}
+        return [
+            self._event(i, Status.OUTLIER, e.worst, np.nan, e) for i, e in ended.items() if not e.reported
+        ]
+
+    def _event(self, index: int, verdict: Status, error: float, reading: float, episode: _Episode) -> Event:
+        sensor = self._sensors[index]
+        scans = f"{episode.scans} scan{'s' * (episode.scans > 1)}"
+        message = _MESSAGES[verdict].format(
+            name=sensor.name, unit=sensor.unit, error=error, reading=reading, scans=scans
+        )
+        value = reading if verdict in (Status.STUCK, Status.BAD_QUALITY) else error
+        return Event(verdict.value, sensor.name, message, value if np.isfinite(value) else None, sensor.unit)
+
+
+class SuctionEpisodes:
+    """Reports each time that some pressure falls below that of the air."""
+
+    def __init__(self) -> None:
+        self._below = False
+
+    def update(self, profile: Profile) -> list[Event]:
+        """Take the next profile."""
+        gauge = (profile.pressure - profile.network.ambient) / BAR
+        lowest = int(np.argmin(gauge))
+        was_below, self._below = self._below, bool(gauge[lowest] < 0)
+        if was_below or not self._below:
+            return []
+        name = profile.network.node_names[lowest]
+        message = f"Node {name} is below ambient pressure, at {gauge[lowest]:.3g} barg: no gas would come out there."
+        return [Event("below_ambient", name, message, float(gauge[lowest]), "barg")]

@@ -1,0 +1,113 @@
+"""Runs on from an estimate, without readings."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from gasdse_framework.arrays import Matrix, Vector
+from gasdse_framework.errors import ComputationError
+from gasdse_framework.interfaces import (
+    Boundary,
+    Event,
+    FactoredCovariance,
+    Interval,
+    ProcessModel,
+    Quantity,
+    Transition,
+)
+from gasdse_framework.interfaces.sensors import Time, seconds
+from gasdse_framework.network import BAR
+from gasdse_framework.tracking.snapshot import Profile, Snapshot, profile
+
+# Up to this many states the covariance is carried exactly. Beyond, the new noise is sampled.
+_EXACT_STATES = 1000
+_SAMPLES = 128
+
+
+@dataclass(frozen=True, eq=False)
+class Forecast:
+    """Where the network is heading.
+
+    Attributes:
+        profiles: One for each step after the last scan.
+        minimum: The pressure in Pa that each node was held against, if any.
+        breach_node: The first node to fall to its minimum, if one does.
+        breach_time: When it does, interpolated between the steps.
+        events: The breach, and the reason if the forecast had to end early.
+    """
+
+    profiles: Sequence[Profile]
+    minimum: Vector | None = None
+    breach_node: str | None = None
+    breach_time: Time | None = None
+    events: Sequence[Event] = ()
+
+
+def run_on(
+    process: ProcessModel,
+    last: Snapshot,
+    durations: Vector,
+    boundary_at: Callable[[Time], Boundary],
+    minimum: Vector | None,
+) -> Forecast:
+    """Step on by `durations`. What `boundary_at` does not give is held, but grows uncertain."""
+    state, root = last.estimate.mean, last.estimate.covariance.root()
+    held = Boundary(last.offtake, last.pressure, process.evaluate(Quantity.SETTING, state))
+    sampled, random = np.zeros((len(state), _SAMPLES)), np.random.default_rng(0)
+    profiles: list[Profile] = []
+    events: list[Event] = []
+    for duration, elapsed in zip(durations, np.cumsum(durations), strict=True):
+        time = later(last.time, elapsed)
+        given = boundary_at(time)
+        try:
+            transition = process.linearise(state, Interval(duration, given))
+            state = process.step(state, Interval(duration, given.filled(held)))
+        except ComputationError as error:
+            message = f"The forecast ends after {_span(elapsed - duration)}. {error}"
+            events.append(Event("forecast_ended", "", message))
+            break
+        # A value that the boundary stops giving is held where it was last given.
+        held = given.filled(held)
+        if len(state) <= _EXACT_STATES:
+            factor = root = np.linalg.qr(np.hstack([transition.propagate(root), transition.N]).T, mode="r").T
+        else:
+            root, sampled = transition.propagate(root), _sample(transition, sampled, random)
+            factor = np.hstack([root, sampled])
+        profiles.append(profile(process, time, state, FactoredCovariance(factor)))
+    forecast = Forecast(profiles, minimum, events=events)
+    return forecast if minimum is None else _with_breach(forecast, last, minimum)
+
+
+def later(time: Time, by: float) -> Time:
+    """Return the time `by` seconds after `time`."""
+    return time + pd.Timedelta(seconds=round(by, 6)) if isinstance(time, pd.Timestamp) else time + float(by)
+
+
+def _sample(transition: Transition, sampled: Matrix, random: np.random.Generator) -> Matrix:
+    signs = random.choice([-1.0, 1.0], (transition.G.shape[1], _SAMPLES))
+    return transition.propagate(sampled, signs / np.sqrt(_SAMPLES))
+
+
+def _with_breach(forecast: Forecast, last: Snapshot, minimum: Vector) -> Forecast:
+    profiles = [last, *forecast.profiles]
+    for before, after in zip([last, *profiles], profiles, strict=False):
+        margin_before, margin = before.pressure - minimum, after.pressure - minimum
+        if not len(low := np.flatnonzero(margin <= 0)):
+            continue
+        share = margin[low] if after is last else margin_before[low] / (margin_before - margin)[low]
+        node = low[np.argmin(share)]
+        elapsed = seconds(before.time) - seconds(last.time)
+        elapsed = round(elapsed + share.min() * (seconds(after.time) - seconds(before.time)))
+        name, limit = last.network.node_names[node], float(minimum[node] / BAR)
+        when = "is already below" if after is last else f"falls in {_span(elapsed)} to"
+        event = Event("low_pressure", name, f"Node {name} {when} the minimum pressure.", limit, "bar")
+        time = later(last.time, elapsed)
+        return replace(forecast, breach_node=name, breach_time=time, events=[event, *forecast.events])
+    return forecast
+
+
+def _span(duration: float) -> str:
+    hours, minutes = divmod(round(duration / 60), 60)
+    return f"{hours} h {minutes} min" if hours else f"{minutes} min"

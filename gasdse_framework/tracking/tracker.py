@@ -1,0 +1,310 @@
+"""The online estimator: scans in, snapshots out."""
+
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import fields, replace
+from datetime import datetime, timedelta
+
+import numpy as np
+from threadpoolctl import ThreadpoolController
+
+from gasdse_framework.arrays import Vector
+from gasdse_framework.errors import ComputationError, InputError, listing, nearest
+from gasdse_framework.inputs import (
+    Format,
+    TableSource,
+    format_time,
+    parse_duration,
+    parse_time,
+    read_boundary,
+    read_sensors,
+)
+from gasdse_framework.interfaces import (
+    Boundary,
+    Estimate,
+    Estimator,
+    Event,
+    Interval,
+    MeasurementModel,
+    Observation,
+    ProcessModel,
+    Quantity,
+    Scan,
+    Sensor,
+    Status,
+)
+from gasdse_framework.interfaces.sensors import Time, seconds
+from gasdse_framework.leaks import LeakDetector
+from gasdse_framework.loading import load_network
+from gasdse_framework.network import Network
+from gasdse_framework.registry import (
+    DEFAULT_ESTIMATOR,
+    DEFAULT_MEASUREMENT,
+    DEFAULT_PROCESS,
+    Choice,
+    Settings,
+    installed,
+)
+from gasdse_framework.schedule import Schedule
+from gasdse_framework.tracking.episodes import SensorEpisodes, SuctionEpisodes
+from gasdse_framework.tracking.forecast import Forecast, run_on
+from gasdse_framework.tracking.recovery import estimate_or_restart
+from gasdse_framework.tracking.snapshot import Snapshot, deviation, profile
+
+_FORECAST_STEP = 900.0
+_MAX_FORECAST_STEPS = 10_000
+
+
+class Tracker:
+    """Follows a network scan by scan, in constant memory.
+
+    Args:
+        network: Anything that `load_network` takes.
+        sensors: A file or DataFrame of sensors.
+        estimator: A plugin's name, class or configured instance.
+        process: The same, for the process model.
+        measurement: The same, for the measurement model.
+        options: Options of those plugins, as in `{"rkf.window": 6}`.
+        boundary: A file or DataFrame of the boundary values that are known.
+        detect_leaks: Whether to look for leaks, and to allow for one that is found.
+        format: Settles what is ambiguous in the files and times.
+
+    Attributes:
+        network: The network, with any loads and held pressures that sensors and boundary add.
+        sensors: The order of a snapshot's readings.
+        process: The process model in use.
+        measurement: The measurement model in use.
+        estimator: The estimator in use.
+        last: The latest snapshot.
+    """
+
+    def __init__(
+        self,
+        network: object,
+        sensors: TableSource | Sequence[Sensor],
+        *,
+        estimator: Choice[Estimator] = DEFAULT_ESTIMATOR,
+        process: Choice[ProcessModel] = DEFAULT_PROCESS,
+        measurement: Choice[MeasurementModel] = DEFAULT_MEASUREMENT,
+        options: Settings | None = None,
+        boundary: TableSource | Schedule | None = None,
+        detect_leaks: bool = True,
+        format: Format | None = None,
+    ) -> None:
+        registry = installed()
+        self.process = registry.create(ProcessModel, process, options)
+        self.measurement = registry.create(MeasurementModel, measurement, options)
+        self.estimator = registry.create(Estimator, estimator, options)
+        registry.check_settings(options, (self.process, self.measurement, self.estimator))
+
+        loaded = load_network(network, options=options)
+        self._format = format or Format()
+        self._schedule = None if boundary is None else read_boundary(boundary, loaded, format)
+        loaded = loaded if self._schedule is None else self._schedule.network
+        self.sensors = read_sensors(sensors, loaded, format)
+        self.network = _with_metered_loads(loaded, self.sensors)
+        self.process.setup(self.network)
+        self.measurement.setup(self.process, self.sensors)
+        self.estimator.setup(self.process)
+
+        self.last: Snapshot | None = None
+        self._origin: Time | None = None
+        self._interval = _FORECAST_STEP
+        self._index = {sensor.name: index for index, sensor in enumerate(self.sensors)}
+        self._scale = np.array([sensor.scale for sensor in self.sensors])
+        self._offset = np.array([sensor.offset for sensor in self.sensors])
+        self._switches = np.flatnonzero([sensor.quantity == "open" for sensor in self.sensors])
+        self._switched = np.array(
+            [self.network.branch_index(self.sensors[i].element) for i in self._switches], int
+        )
+        self._positions = np.full(len(self.network.branches), np.nan)
+        self._leaks = LeakDetector(self.process, self.sensors) if detect_leaks else None
+        self._sensor_episodes, self._suction = SensorEpisodes(self.sensors), SuctionEpisodes()
+        self._threads = ThreadpoolController()
+
+    def step(
+        self,
+        time: datetime | str | float,
+        readings: Mapping[str, float | None],
+        *,
+        bad_quality: Collection[str] = (),
+    ) -> Snapshot:
+        """Take the readings at `time`, by sensor name and in each sensor's unit. Any may be absent."""
+        values, marked = np.full(len(self.sensors), np.nan), np.zeros(len(self.sensors), dtype=bool)
+        for name, value in readings.items():
+            index = self._sensor_index(name)
+            try:
+                values[index] = np.nan if value is None else value
+            except (TypeError, ValueError):
+                raise InputError(
+                    f"The reading of {name!r} is {value!r}; it must be a number or None."
+                ) from None
+        marked[[self._sensor_index(name) for name in bad_quality]] = True
+        return self.assimilate(
+            Scan(parse_time(time, self._format.timezone), values * self._scale + self._offset, marked)
+        )
+
+    def assimilate(self, scan: Scan) -> Snapshot:
+        """Take a scan that is already in SI units and in the order of `sensors`."""
+        duration = self._time_since_last(scan.time)
+        # The matrices are too small for threads to pay, and on a busy machine they cost dearly.
+        with self._threads.limit(limits=1, user_api="blas"):
+            boundary, observation = self._inputs(scan)
+            interval = None if duration is None else Interval(duration, boundary)
+            estimate, mishaps = estimate_or_restart(self.estimator, boundary, interval, observation)
+            if mishaps and self._leaks:
+                self._leaks.forget()
+            self.last = self._snapshot(scan, observation, estimate, mishaps)
+        self._interval = duration or self._interval
+        return self.last
+
+    def finish(self) -> list[Event]:
+        """Return the events still pending at the end of a run: spikes that have not ended."""
+        return self._sensor_episodes.close()
+
+    def forecast(
+        self,
+        horizon: timedelta | str | float,
+        *,
+        boundary: TableSource | Schedule | None = None,
+        minimum_pressure: str | float | None = None,
+        step: timedelta | str | float | None = None,
+    ) -> Forecast:
+        """Run on from the last scan. The tracker is left as it was.
+
+        Args:
+            horizon: How far: "6h", a timedelta, or seconds.
+            boundary: What is known of the future; by default the tracker's own. The rest is held.
+            minimum_pressure: Report the first node to fall to this: bar absolute, or as in "20 mbarg".
+            step: The time between the results. By default that of the scans, within reason.
+        """
+        if self.last is None:
+            raise InputError("There is nothing to forecast from: the tracker has taken no scan yet.")
+        span = parse_duration(horizon)
+        stride = (
+            max(min(self._interval, _FORECAST_STEP), span / 200) if step is None else parse_duration(step)
+        )
+        if not 0 < span / stride <= _MAX_FORECAST_STEPS:
+            raise InputError(f"A forecast needs 1 to {_MAX_FORECAST_STEPS:,} steps, not {span / stride:.6g}.")
+        schedule = self._schedule if boundary is None else self._future(boundary)
+        durations = np.diff(np.append(np.arange(0, span - 1e-6, stride), span))
+        minimum = (
+            None
+            if minimum_pressure is None
+            else np.full(len(self.network.nodes), 1e5 * float(minimum_pressure))
+        )
+        with self._threads.limit(limits=1, user_api="blas"):
+            return run_on(self.process, self.last, durations, lambda t: self._boundary(schedule, t), minimum)
+
+    def leak_coverage(self) -> Vector | None:
+        """Return the smallest leak in kg/s that the latest readings would show, for each branch.
+
+        It is infinite where a leak cannot be told from a load or a faulty sensor, and the whole is None if
+        leak detection is off.
+        """
+        return None if self._leaks is None else self._leaks.coverage()
+
+    def _sensor_index(self, name: str) -> int:
+        if name not in self._index:
+            raise InputError(f"There is no sensor {name!r}. {nearest(str(name), self._index)}")
+        return self._index[name]
+
+    def _time_since_last(self, time: Time) -> float | None:
+        if self.last is None:
+            self._origin = time
+            return None
+        this, previous = format_time(time), format_time(self.last.time)
+        if _kind(time) != _kind(self.last.time):
+            raise InputError(
+                f"The time {this} is {_kind(time)}, but the last, {previous}, was {_kind(self.last.time)}."
+            )
+        if (duration := seconds(time) - seconds(self.last.time)) <= 0:
+            raise InputError(f"The scan at {this} does not come after the last one, at {previous}.")
+        return duration
+
+    def _inputs(self, scan: Scan) -> tuple[Boundary, Observation]:
+        """Split a scan: a valve's position is told to the model, and all else is measured."""
+        usable = np.where(scan.bad_quality, np.nan, scan.values)[self._switches]
+        told = np.isfinite(usable)
+        self._positions[self._switched[told]] = usable[told] >= 0.5
+        values = scan.values.copy()
+        values[self._switches] = np.nan
+        return self._boundary(self._schedule, scan.time), self.measurement.observe(
+            replace(scan, values=values)
+        )
+
+    def _boundary(self, schedule: Schedule | None, time: Time) -> Boundary:
+        reported = replace(Boundary.unknown(self.network), setting=self._positions)
+        given = reported if schedule is None else schedule.at(time, origin=self._origin)
+        return replace(given.filled(reported), leaks=self._leaks.leaks if self._leaks else ())
+
+    def _future(self, boundary: TableSource | Schedule) -> Schedule:
+        schedule = read_boundary(boundary, self.network, self._format)
+        ours, theirs = self.network, schedule.network
+        if len(
+            changed := np.flatnonzero((ours.has_load != theirs.has_load) | (ours.is_held != theirs.is_held))
+        ):
+            raise InputError(
+                f"The forecast's boundary gives a load or a held pressure to {listing(ours.node_names[i] for i in changed)}, "
+                "which had none so far. Give that boundary to the Tracker itself."
+            )
+        return schedule
+
+    def _snapshot(
+        self, scan: Scan, observation: Observation, estimate: Estimate, mishaps: list[Event]
+    ) -> Snapshot:
+        count, state = len(self.sensors), estimate.mean
+        rows, predicted = self.measurement.jacobian(state)[:count], self.measurement.predict(state)[:count]
+        real = observation.channels[observation.channels < count]
+        status = np.where(np.isfinite(scan.values), Status.OK, Status.MISSING).astype(object)
+        status[scan.bad_quality] = Status.BAD_QUALITY
+        if estimate.status is not None:
+            status[real] = estimate.status[: len(real)]
+        verdicts = tuple(map(Status, status))
+
+        readings, expected = ((values - self._offset) / self._scale for values in (scan.values, predicted))
+        current = profile(self.process, scan.time, state, estimate.covariance)
+        events = [*mishaps, *estimate.events, *self._sensor_episodes.update(verdicts, readings, expected)]
+        events += self._suction.update(current)
+        if self._leaks:
+            residual, variance = np.full((2, count), np.nan)
+            live = status[real] != Status.STUCK
+            residual[real[live]] = (observation.values[: len(real)] - predicted[real])[live]
+            variance[real[live]] = observation.variances[: len(real)][live]
+            events += self._leaks.update(state, rows, residual, variance)
+        return Snapshot(
+            **{field.name: getattr(current, field.name) for field in fields(current)},
+            sensors=self.sensors,
+            readings=readings,
+            expected=expected,
+            expected_std=np.sqrt(estimate.covariance.variance(rows)) / self._scale,
+            status=verdicts,
+            events=tuple(events),
+            parameters=self._parameters(estimate),
+            estimate=estimate,
+        )
+
+    def _parameters(self, estimate: Estimate) -> dict[str, tuple[float, float]]:
+        if not self.process.parameters:
+            return {}
+        values = self.process.evaluate(Quantity.PARAMETER, estimate.mean).tolist()
+        spread = deviation(self.process, Quantity.PARAMETER, estimate.mean, estimate.covariance).tolist()
+        return dict(zip(self.process.parameters, zip(values, spread, strict=True), strict=True))
+
+
+def _kind(time: Time) -> str:
+    if not isinstance(time, datetime):
+        return "plain seconds"
+    return "a date without an offset" if time.tzinfo is None else "a date with an offset"
+
+
+def _with_metered_loads(network: Network, sensors: Sequence[Sensor]) -> Network:
+    """Give a load to each junction that has a meter but no load: the meter says that there is one."""
+    metered = {sensor.element for sensor in sensors if sensor.quantity in ("offtake", "supply")}
+    bare = {
+        n.name: n for n in network.nodes if n.name in metered and n.offtake is None and n.pressure is None
+    }
+    if not bare:
+        return network
+    nodes = [replace(node, offtake=0.0) if node.name in bare else node for node in network.nodes]
+    note = f"These nodes have a meter but no load, and were given one that is nominally 0: {listing(bare)}."
+    return replace(network, nodes=nodes, notes=(*network.notes, note))
