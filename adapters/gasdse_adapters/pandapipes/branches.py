@@ -64,7 +64,7 @@ class BranchReader:
 
     def _node(self, row: Row, column: str) -> Node | None:
         junction = row.reference(column)
-        return junction and self.hidden.get((row, junction), self._nodes[junction])
+        return None if junction is None else self.hidden.get((row, junction), self._nodes[junction])
 
     def _ends(self, row: Row) -> tuple[Node | None, Node | None]:
         return self._node(row, "from_junction"), self._node(row, "to_junction")
@@ -118,7 +118,9 @@ class BranchReader:
             case "press_control" if row.flag("control_active"):
                 held = self._node(row, "controlled_junction")
                 setpoint = absolute(row.number("controlled_p_bar"), held.height if held else 0.0)
-                return PressureRegulator(**place, setpoint=setpoint, controlled_node=held and held.name)
+                return PressureRegulator(
+                    **place, setpoint=setpoint, controlled_node=held.name if held else None
+                )
             case "press_control":
                 return Resistor(**place, diameter=_IDLE_CONTROLLER_DIAMETER, loss_coefficient=loss)
             case "flow_control" if row.flag("control_active"):

@@ -48,7 +48,7 @@ def to_gas(fluid: Fluid, highest_pressure: float, temperature: float) -> tuple[G
     gas = Gas(
         name=fluid.name,
         normal_density=fluid.properties["density"](_NORMAL_BAR, _NORMAL_KELVIN),
-        compressibility=tuple(fit.convert().coef.tolist()),
+        compressibility=tuple(map(float, fit.convert().coef)),
         viscosity=fluid.properties["viscosity"](highest_pressure / BAR, temperature),
     )
     return gas, notes
