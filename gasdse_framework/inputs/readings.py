@@ -1,0 +1,135 @@
+"""Reads the table of readings."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from gasdse_framework.arrays import Mask, Matrix
+from gasdse_framework.errors import InputError, listing
+from gasdse_framework.inputs.arrangements import Content, is_known, read_content
+from gasdse_framework.inputs.format import Format, TableSource
+from gasdse_framework.inputs.gathering import Grid, gather
+from gasdse_framework.inputs.names import Names
+from gasdse_framework.inputs.rows import Layout
+from gasdse_framework.inputs.table import Table
+from gasdse_framework.inputs.times import format_time, parse_duration
+from gasdse_framework.inputs.units import contradicts, find_unit
+from gasdse_framework.interfaces.sensors import Scan, Sensor, Time, seconds
+
+_HINTED_STRANGERS = 5
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Readings:
+    """Scans in time order. Iterate over it to get them.
+
+    Attributes:
+        times: The time of each scan.
+        values: In SI units, with a row for each scan and a column for each sensor; NaN where missing.
+        flags: Which of them their source has marked as not to be used.
+        notes: What was assumed or left out, for the user to see.
+    """
+
+    times: Sequence[Time]
+    values: Matrix
+    flags: Mask
+    notes: tuple[str, ...] = ()
+
+    def __len__(self) -> int:
+        return len(self.times)
+
+    def __iter__(self) -> Iterator[Scan]:
+        for time, values, flags in zip(self.times, self.values, self.flags, strict=True):
+            yield Scan(time, values.copy(), flags.copy())
+
+    def __repr__(self) -> str:
+        return f"<Readings: {len(self)} scans of {self.values.shape[1]} sensors>"
+
+    @property
+    def missing(self) -> int:
+        """How many values the scans lack."""
+        return int(np.isnan(self.values).sum())
+
+    @property
+    def bad_quality(self) -> int:
+        """How many values are present but marked as not to be used."""
+        return int((self.flags & ~np.isnan(self.values)).sum())
+
+
+def read_readings(source: TableSource, sensors: Sequence[Sensor], format: Format | None = None) -> Readings:
+    """Return the scans in a wide table (`time` and a column for each sensor) or a long one.
+
+    A long table has the columns `time,sensor,value`, and perhaps `quality` and `unit`.
+
+    Raises:
+        InputError: If the table cannot be read, or could be read in two ways.
+    """
+    format = format or Format()
+    names = Names([sensor.name for sensor in sensors], loose=True)
+    layout = Layout(
+        what="readings", knows=partial(is_known, names=names), least=2, names=names.names, owns_sheet=True
+    )
+    table = Table(source, layout, format)
+    content = read_content(table, sensors, names, format)
+    _check_units(table, content, sensors)
+    step = None if format.step is None else parse_duration(format.step)
+    grid = gather(content.series, content.timeline, content.tracks, names.names, step)
+    _note_names(table, content, names.names)
+    _note_coverage(table, grid, content.named, names.names, gathered=step is not None)
+    values = grid.values
+    values *= [sensor.scale for sensor in sensors]
+    values += [sensor.offset for sensor in sensors]
+    values.flags.writeable = grid.bad.flags.writeable = False
+    return Readings(grid.times, values, grid.bad, table.notes)
+
+
+def _check_units(table: Table, content: Content, sensors: Sequence[Sensor]) -> None:
+    problems = []
+    unknown: dict[str, None] = {}
+    for index, written in content.units:
+        sensor = sensors[index]
+        label, declared = find_unit(written), find_unit(sensor.unit)
+        if label is None and written != sensor.unit:
+            unknown[written[:40]] = None
+        elif label and declared and contradicts(label, declared):
+            problems.append(
+                f"{table.label}: it gives {sensor.name!r} in {written!r}, but the sensor's unit is "
+                f"{sensor.unit!r}. Correct the one that is wrong."
+            )
+    if problems:
+        raise InputError(*problems)
+    if unknown:
+        table.note(
+            f"The labels {listing(unknown, 4)} are not known as units; the sensors' own units were used."
+        )
+
+
+def _note_names(table: Table, content: Content, names: Sequence[str]) -> None:
+    absent = [name for index, name in enumerate(names) if index not in content.named]
+    candidates = Names(absent, loose=True)
+    for name in content.strangers[:_HINTED_STRANGERS]:
+        hint = candidates.hint(name)
+        table.note(f"{name[:80]!r} is no sensor and is not used.{f' {hint}' if hint.endswith('?') else ''}")
+    if rest := content.strangers[_HINTED_STRANGERS:]:
+        table.note(f"These are no sensors either: {listing(rest)}.")
+    if absent:
+        table.note(f"These sensors do not appear in it: {listing(absent)}.")
+
+
+def _note_coverage(table: Table, grid: Grid, named: set[int], names: Sequence[str], gathered: bool) -> None:
+    present = ~np.isnan(grid.values)
+    if not present.any():
+        raise InputError(f"{table.label}: it holds no number for any sensor.", *table.notes)
+    usable = np.asarray((present & ~grid.bad).any(axis=0))
+    if silent := [names[index] for index in sorted(named) if not usable[index]]:
+        table.note(f"These sensors have no usable reading: {listing(silent)}.")
+    if not gathered and usable.sum() > 2 and present.sum(axis=1).max() <= usable.sum() / 2:
+        table.note(
+            "The sensors report at different times. Gather them into scans with --step, as in --step 15min."
+        )
+    steps = np.diff([seconds(time) for time in grid.times])
+    if steps.size > 1 and steps.max() > max(10 * np.median(steps), 6 * 3600):
+        before, after = grid.times[steps.argmax()], grid.times[steps.argmax() + 1]
+        table.note(f"There are no readings between {format_time(before)} and {format_time(after)}.")

@@ -1,0 +1,139 @@
+"""Opens any source as a table: a header, and blocks of cells below it."""
+
+import os
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from itertools import islice
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from gasdse_framework.arrays import Indices
+from gasdse_framework.errors import InputError, nearest
+from gasdse_framework.inputs import limits
+from gasdse_framework.inputs.delimited import delimited_rows
+from gasdse_framework.inputs.format import Format, TableSource
+from gasdse_framework.inputs.frames import frame_rows, parquet_rows
+from gasdse_framework.inputs.names import text
+from gasdse_framework.inputs.rows import Layout, Row, Rows, find_header, is_blank
+from gasdse_framework.inputs.workbook import workbook_rows
+
+_BLOCK_CELLS = 20_000
+_REFUSED = {
+    b"\xd0\xcf\x11\xe0": "an old or password-protected Excel file. Save it as xlsx or CSV",
+    b"\x1f\x8b": "compressed. Unpack it first",
+    b"%PDF": "a PDF document. Export the table as CSV or xlsx",
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Block:
+    """Consecutive rows: their `numbers`, and their `cells`, with one column for each name in the header."""
+
+    numbers: Indices
+    cells: NDArray[np.object_]
+
+
+class Table:
+    """A header and the rows below it.
+
+    Attributes:
+        label: The file and sheet, to begin messages with.
+        header: The column names, trimmed.
+        separator: Of a text file.
+    """
+
+    def __init__(self, source: TableSource, layout: Layout, format: Format) -> None:
+        self._rows = rows = _open(source, layout, format)
+        self.label, self.separator = rows.label, rows.separator
+        self._notes = dict.fromkeys(rows.notes)
+        self._start = find_header(rows.read(), layout).row if rows.header is None else rows.header
+        names = next((cells for number, cells in rows.read() if number >= self._start), ())
+        if is_blank(names):
+            raise InputError(f"{self.label}: it is empty. It should hold {layout.what}.")
+        self.header = tuple(map(text, names))
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """What the user should know about how the table was read."""
+        return tuple(f"{self.label}: {note}" for note in self._notes)
+
+    def note(self, message: str) -> None:
+        """Add to the notes."""
+        self._notes[message] = None
+
+    def where(self, row: int, column: int | None = None) -> str:
+        """Return the place of a row or a cell, to begin a message with."""
+        name = "" if column is None else f", column {self.header[column] or column + 1!r}"
+        return f"{self.label}, row {row}{name}"
+
+    def blocks(self) -> Iterator[Block]:
+        """Start a pass over the rows below the header, a few at a time."""
+        rows, width, count = self._body(), len(self.header), 0
+        while batch := list(islice(rows, max(_BLOCK_CELLS // width, 1))):
+            count += len(batch)
+            limits.enforce(self.label, count, limits.ROWS, "rows")
+            limits.enforce(self.label, count * width, limits.VALUES, "cells")
+            cells = np.fromiter((cell for _, row in batch for cell in row), object, len(batch) * width)
+            yield Block(np.array([number for number, _ in batch], dtype=np.intp), cells.reshape(-1, width))
+
+    def _body(self) -> Iterator[Row]:
+        width, named = len(self.header), len(self.header)
+        while not self.header[named - 1] and named > 1:
+            named -= 1
+        noted = False
+        for number, cells in self._rows.read():
+            if number <= self._start:
+                continue
+            if len(cells) > width and not is_blank(cells[width:]):
+                raise InputError(self._too_long(number, cells))
+            if 1 < len(cells) < named and not noted:
+                noted = True
+                self.note(
+                    f"Row {number} has only {len(cells)} of {named} cells. In such rows the last columns "
+                    "were taken as blank; check that nothing is cut off or shifted."
+                )
+            yield number, cells if len(cells) == width else [*cells[:width], *[""] * (width - len(cells))]
+
+    def _too_long(self, number: int, cells: Sequence[object]) -> str:
+        return (
+            f"{self.where(number)}: it has {len(cells)} cells, but the header in row {self._start} has "
+            f"{len(self.header)}. Every column needs a name, and a cell that holds the separator "
+            f"{self.separator!r}, such as a number with a decimal comma, needs quotation marks."
+        )
+
+
+def _open(source: TableSource, layout: Layout, format: Format) -> Rows:
+    if isinstance(source, pd.DataFrame):
+        return frame_rows(source, layout)
+    if not isinstance(source, str | os.PathLike):
+        raise InputError(f"The {layout.what} must be a path or a DataFrame, not a {type(source).__name__}.")
+    path = Path(os.path.expanduser(source))  # noqa: PTH111 - pathlib's raises on a name such as ~$book.xlsx
+    try:
+        start = _first_bytes(path, layout)
+        if start.startswith(b"PK\x03\x04"):
+            return workbook_rows(path, layout, format.sheet)
+        if start.startswith(b"PAR1\x15"):
+            return parquet_rows(path)
+        for magic, what in _REFUSED.items():
+            if start.startswith(magic):
+                raise InputError(f"{path}: this file is {what}.")
+        return delimited_rows(path, layout, format.encoding)
+    except OSError as error:
+        raise InputError(f"{path}: it cannot be read: {error.strerror or error}.") from error
+
+
+def _first_bytes(path: Path, layout: Layout) -> bytes:
+    if not path.exists():
+        beside = [each.name for each in islice(path.parent.glob("*.*"), 1000)]
+        raise InputError(
+            f"{path}: there is no such file. {nearest(path.name, beside) if beside else ''}".strip()
+        )
+    if not path.is_file():
+        kind = "a folder" if path.is_dir() else "a pipe or a device"
+        raise InputError(f"{path}: this is {kind}. Give the file that holds the {layout.what}.")
+    limits.enforce(str(path), path.stat().st_size, limits.FILE_BYTES, "bytes")
+    with path.open("rb") as file:
+        return file.read(8)

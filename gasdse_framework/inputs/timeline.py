@@ -1,0 +1,210 @@
+"""Turns a time column into instants. What one cell leaves open is decided over the whole column."""
+
+import math
+from array import array
+from dataclasses import dataclass
+from datetime import UTC, datetime, timedelta, timezone, tzinfo
+
+import numpy as np
+import pandas as pd
+
+from gasdse_framework.arrays import Indices, Mask, Vector
+from gasdse_framework.errors import InputError
+from gasdse_framework.inputs.counts import interpret
+from gasdse_framework.inputs.daylight import to_utc
+from gasdse_framework.inputs.format import Format
+from gasdse_framework.inputs.names import text
+from gasdse_framework.inputs.numbers import Numbers
+from gasdse_framework.inputs.stamps import MICROSECONDS, Stamp, parse_clock, parse_offset, parse_stamp
+from gasdse_framework.inputs.table import Table
+from gasdse_framework.inputs.times import format_time, parse_zone
+from gasdse_framework.interfaces.sensors import Time
+
+_YEAR = 360 * 86_400 * MICROSECONDS
+_REMEMBERED = 1000
+
+
+@dataclass(frozen=True, eq=False)
+class Timeline:
+    """The time of each row.
+
+    Attributes:
+        clock: Whole microseconds, from 1970 for dates and in UTC if there is a zone. NaN leaves a row out.
+        dated: Whether they are dates rather than seconds.
+        zone: In which the dates are shown, if they have an offset.
+    """
+
+    clock: Vector
+    dated: bool
+    zone: tzinfo | None = None
+
+    def times(self, clock: Vector) -> tuple[Time, ...]:
+        """Return the times at these points on the clock."""
+        if not self.dated:
+            return tuple((clock / MICROSECONDS).tolist())
+        index = pd.DatetimeIndex(clock.astype(np.int64).view("datetime64[us]")).as_unit("ns")
+        return tuple(index if self.zone is None else index.tz_localize(UTC).tz_convert(self.zone))
+
+    def show(self, point: float) -> str:
+        """Return one point on the clock as text."""
+        return format_time(self.times(np.array([point]))[0])
+
+
+class TimeColumn:
+    """Collects the cells of a time column, then decides what they mean."""
+
+    def __init__(self, table: Table, column: int, numbers: Numbers, format: Format) -> None:
+        self._table, self._column, self._numbers, self._format = table, column, numbers, format
+        self._stamps = array("d")
+        self._recent: dict[str, Stamp] = {}
+        self._examples: dict[str, tuple[int, str]] = {}
+        self._own_zone: tzinfo | None = None
+
+    def add(self, cell: object, row: int) -> bool:
+        """Take the next row's cell if it is a time, and return whether it is."""
+        stamp = self._recent.get(cell) if isinstance(cell, str) else None
+        if stamp is None:
+            if (stamp := self._parse(cell, row)) is None:
+                return False
+            if len(self._recent) > _REMEMBERED:
+                self._recent.clear()
+            if isinstance(cell, str):
+                self._recent[cell] = stamp
+        self._stamps.extend(stamp[:3])
+        return True
+
+    def finish(self, unit: str, named_date: bool, rows: Indices, series: Indices, empty: Mask) -> Timeline:
+        """Return the times of all the cells that were taken.
+
+        Args:
+            unit: What the header says of the column, such as `h` or `utc`.
+            named_date: Whether the column's name says that it holds dates.
+            rows: Each cell's row number.
+            series: The sensor of each row in a long table; the same for all rows in a wide one.
+            empty: The rows without any value.
+        """
+        day_first, month_first, offset = np.frombuffer(self._stamps).reshape(-1, 3).T
+        kinds = [
+            kind for kind in ("a date", "a number", "a time of day", "a duration") if kind in self._examples
+        ]
+        if len(kinds) > 1:
+            raise self._mixed(kinds[0], kinds[1], "Write all times in the same way.")
+        zone = parse_zone(self._format.timezone)
+        if (stated := parse_offset(unit)) is not None and unit.startswith(("utc", "gmt", "z", "+", "-")):
+            offset, unit = np.where(np.isnan(offset), stated, offset), ""
+        if kinds == ["a date"]:
+            wall = self._in_date_order(day_first, month_first)
+        elif kinds == ["a number"]:
+            wall, meaning = interpret(day_first, unit, named_date, self._table)
+            if meaning == "seconds" or (meaning == "utc" and (zone or stated is None)):
+                return Timeline(wall, meaning == "utc", zone)
+            offset = np.zeros(len(wall)) if meaning == "utc" else offset
+        else:
+            if kinds == ["a time of day"]:
+                self._check_one_day(day_first, rows, series)
+            return Timeline(day_first.copy(), dated=False)
+        return self._in_zone(wall, offset, zone, rows, series, empty)
+
+    def _parse(self, cell: object, row: int) -> Stamp | None:
+        if (stamp := parse_stamp(cell)) is not None:
+            self._describe(stamp, cell, row)
+            return stamp
+        if isinstance(cell, timedelta):
+            kind, value = "a duration", cell / timedelta(microseconds=1)
+        elif (seconds := parse_clock(text(cell))) is not None:
+            kind, value = "a time of day", round(seconds * MICROSECONDS)
+        elif isinstance(cell, bool) or math.isnan(value := self._numbers.read(cell, row, self._column)):
+            return None
+        else:
+            kind = "a number"
+        self._examples.setdefault(kind, (row, text(cell)))
+        return Stamp(value, value)
+
+    def _describe(self, stamp: Stamp, cell: object, row: int) -> None:
+        """Remember the first cell of each sort, for messages."""
+        sorts = ["a date", "without an offset" if math.isnan(stamp.offset) else "with an offset"]
+        if math.isnan(stamp.month_first):
+            sorts.append("day first")
+        elif math.isnan(stamp.day_first):
+            sorts.append("month first")
+        elif stamp.day_first != stamp.month_first:
+            sorts.append("either")
+        if stamp.short_year:
+            sorts.append("short year")
+        for sort in sorts:
+            if sort not in self._examples:
+                self._examples[sort] = (row, text(cell))
+        if isinstance(cell, datetime):
+            self._own_zone = self._own_zone or cell.tzinfo
+
+    def _example(self, sort: str) -> str:
+        row, written = self._examples[sort]
+        return f"{written!r} in row {row}"
+
+    def _mixed(self, one: str, other: str, remedy: str) -> InputError:
+        return InputError(
+            f"{self._table.label}: the time {self._example(one)} is {one}, but {self._example(other)} is "
+            f"{other}. {remedy}"
+        )
+
+    def _in_date_order(self, day_first: Vector, month_first: Vector) -> Vector:
+        label, order = self._table.label, self._format.date_order
+        shown = [sort for sort in ("day first", "month first") if sort in self._examples]
+        if len(shown) == 2:
+            raise self._mixed("day first", "month first", "Write all dates in the same order.")
+        evident = {"day first": "dmy", "month first": "mdy"}[shown[0]] if shown else None
+        if order and evident and order != evident:
+            raise InputError(
+                f"{label}: {self._example(shown[0])} is {shown[0]}, but --date-order is {order}."
+            )
+        if not (order or evident) and "either" in self._examples:
+            raise InputError(
+                f"{label}: the date {self._example('either')} could be day first or month first, and no "
+                "other row tells. Give --date-order dmy or --date-order mdy."
+            )
+        wall = month_first if (order or evident) == "mdy" else day_first
+        if "short year" in self._examples and not order:
+            if np.diff(np.unique(wall)).max(initial=0) > _YEAR:
+                raise InputError(
+                    f"{label}: dates such as {self._example('short year')} jump by a year if the year comes "
+                    "last. Write years with four digits, or confirm the order with --date-order."
+                )
+            start = pd.Timestamp(int(wall.min()), unit="us")
+            self._table.note(f"The years have two digits; the first day was read as {start:%Y-%m-%d}.")
+        return wall
+
+    def _check_one_day(self, clock: Vector, rows: Indices, series: Indices) -> None:
+        order = np.argsort(series, kind="stable")
+        back = np.flatnonzero((np.diff(clock[order]) < 0) & (np.diff(series[order]) == 0))
+        if back.size:
+            raise InputError(
+                f"{self._table.where(rows[order[back[0] + 1]])}: the time of day goes back, and no date "
+                "tells which day it is. Write dates with the times, or add a column 'date'."
+            )
+        self._table.note("The times have no date, so they were read as seconds since midnight.")
+
+    def _in_zone(
+        self, wall: Vector, offset: Vector, zone: tzinfo | None, rows: Indices, series: Indices, empty: Mask
+    ) -> Timeline:
+        local = np.isnan(offset)
+        clock = wall - np.nan_to_num(offset) * MICROSECONDS
+        if not local.any():
+            fixed = timezone(timedelta(seconds=offset[0])) if (offset == offset[0]).all() else UTC
+            return Timeline(clock, True, zone or self._own_zone or fixed)
+        if zone is None:
+            if not local.all():
+                raise self._mixed("with an offset", "without an offset", "Name the zone with --timezone.")
+            return Timeline(clock, dated=True)
+        clock[local], skipped = to_utc(wall[local], zone, series[local])
+        if (wrong := np.flatnonzero(local)[skipped & ~empty[local]]).size:
+            raise InputError(
+                f"{self._table.where(rows[wrong[0]])}: {pd.Timestamp(int(wall[wrong[0]]), unit='us')} "
+                f"does not exist in {zone}, where the clocks went forward. If the logger ignores daylight "
+                "saving, give its fixed offset, as in --timezone +01:00."
+            )
+        if (unsure := np.flatnonzero(np.isnan(clock) & ~empty)).size:
+            self._table.note(
+                f"Left out: {unsure.size} rows, from row {rows[unsure[0]]}, in the hour that {zone} repeats. "
+                "Their order does not tell which pass of it is meant; times with offsets would."
+            )
+        return Timeline(clock, True, zone)
