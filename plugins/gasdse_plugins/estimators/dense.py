@@ -1,0 +1,90 @@
+"""What the two filters with a full covariance share: their memory limit and their first scan."""
+
+from abc import abstractmethod
+
+import numpy as np
+
+from gasdse_framework.interfaces import (
+    Boundary,
+    ComputationError,
+    Estimate,
+    Estimator,
+    Matrix,
+    Observation,
+    ProcessModel,
+    Transition,
+    Vector,
+)
+from gasdse_plugins.estimators.memory import require_room
+
+_ITERATIONS = 10
+_HALVINGS = 6
+# In deviations of the prior.
+_SETTLED = 1e-3
+
+
+class DenseFilter(Estimator):
+    """A Kalman filter that carries the whole n × n covariance."""
+
+    def setup(self, process: ProcessModel) -> None:
+        super().setup(process)
+        network = process.network
+        try:
+            states = len(process.initial_state(Boundary.unknown(network)))
+        except ComputationError:
+            # The nominal loads may be more than the network can carry, and the real ones not.
+            states = len(network.nodes) + len(network.branches) + len(process.disturbances)
+        require_room(self.name, network.name, states)
+
+    def start(self, boundary: Boundary, observation: Observation) -> Estimate:
+        """Correct the initial state, linearised about the start that best explains the scan.
+
+        The loads may be far from nominal, and friction is quadratic in them. One update about the nominal
+        state would leave a large error with a small variance, so Gauss-Newton first finds the noise w.
+        """
+        noise = np.zeros(len(self.process.disturbances))
+        initial = self.process.linearise_initial(boundary)
+        for _ in range(_ITERATIONS):
+            sensitivity, innovation = _about(initial, noise, observation)
+            variances = self._first_variances(observation, innovation, np.sum(sensitivity**2, axis=1))
+            change = most_likely_noise(sensitivity, innovation, variances) - noise
+            if np.abs(change).max(initial=0.0) < _SETTLED:
+                break
+            initial, noise = self._towards(boundary, noise, change)
+        innovation = _about(initial, noise, observation)[1]
+        prior = initial.after - initial.N @ noise
+        return self._begin(
+            prior, initial.Q, observation, innovation, observation.jacobian(initial.after).toarray()
+        )
+
+    @abstractmethod
+    def _begin(
+        self, x: Vector, P: Matrix, observation: Observation, innovation: Vector, H: Matrix
+    ) -> Estimate:
+        """Forget everything, and correct the prior x, P by the first scan."""
+
+    def _first_variances(self, observation: Observation, innovation: Vector, predicted: Vector) -> Vector:
+        """Return the diagonal of R that `_begin` will use, given that of H P Hᵀ."""
+        return observation.variances
+
+    def _towards(self, boundary: Boundary, noise: Vector, change: Vector) -> tuple[Transition, Vector]:
+        """Move by as much of `change` as leaves the network a steady state."""
+        for _ in range(_HALVINGS):
+            try:
+                return self.process.linearise_initial(boundary, noise + change), noise + change
+            except ComputationError:
+                change = change / 2
+        return self.process.linearise_initial(boundary, noise), noise
+
+
+def most_likely_noise(sensitivity: Matrix, innovation: Vector, variances: Vector) -> Vector:
+    """Return the mean of a standard normal w, (q,), given e = J w + v, with J (m, q) and v of `variances`."""
+    std = np.sqrt(variances)
+    left, values, right = np.linalg.svd(sensitivity / std[:, None], full_matrices=False)
+    return np.asarray(right.T @ (values / (1 + values**2) * (left.T @ (innovation / std))))
+
+
+def _about(initial: Transition, noise: Vector, observation: Observation) -> tuple[Matrix, Vector]:
+    """Return J = H N, and the innovation against the prior mean, both linearised about `noise`."""
+    sensitivity = observation.jacobian(initial.after) @ initial.N
+    return sensitivity, observation.values - observation.predict(initial.after) + sensitivity @ noise
