@@ -1,0 +1,211 @@
+"""The uncertainty of a large network, as low rank plus diagonal, in time and memory linear in its size.
+
+Only a few functions of the state matter to the next scans: what each sensor that feels the network reads,
+the mix of loads that it feels, and the states that all loads share. The covariance is kept exactly in
+those *watched* functions, and with them. What is left is nearly independent from load to load, so it is
+kept as one variance for each, conditioned on the watched functions:
+
+    P = L Lᵀ + √D (I − V Vᵀ) √D
+
+The gain needs no more. The deviations of pressures and flows also depend on how that remainder spreads
+through the pipes, which a few random samples of the error follow from scan to scan.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy.sparse import csr_array, issparse, vstack
+
+from gasdse_framework.interfaces import Indices, Matrix, Sparse, Transition, Vector
+from gasdse_plugins.estimators.mixture.belief import Belief, Projection, Update
+
+# Besides the shared states, this many that weigh most on the sensors are watched singly.
+_PROMINENT = 12
+
+
+@dataclass(frozen=True, eq=False)
+class CompressedBelief(Belief):
+    """P, with the samples of the error.
+
+    Attributes:
+        landmarks: Functions of the state that are watched although no sensor reads them.
+        core: L, (n, r).
+        local: The states that the diagonal part covers.
+        local_std: √D on them.
+        seen: V, with orthonormal columns, (local, k).
+        samples: Draws of the whole error, (n, s).
+        remainder: The part of `samples` that the watched functions do not explain, over √s.
+        scans: How many scans have been taken; it seeds the draws.
+    """
+
+    landmarks: Sparse
+    core: Matrix
+    local: Indices
+    local_std: Vector
+    seen: Matrix
+    samples: Matrix
+    remainder: Matrix
+    scans: int = 0
+
+    @classmethod
+    def certain(cls, landmarks: Sparse, samples: int) -> "CompressedBelief":
+        """Return a belief without any error, from which the initial transition starts."""
+        zeros = np.zeros((landmarks.shape[1], samples))
+        return cls(landmarks, zeros[:, :0], np.zeros(0, np.intp), np.zeros(0), np.zeros((0, 0)), zeros, zeros)
+
+    @cached_property
+    def factor(self) -> Matrix:  # type: ignore[override]
+        return np.hstack([self.core, self.remainder])
+
+    def error(self, coordinates: Matrix) -> Matrix:
+        of_core, of_local = np.split(coordinates, [self.core.shape[1]])
+        error = self.core @ of_core
+        error[self.local] += self.local_std[:, None] * (of_local - self.seen @ (self.seen.T @ of_local))
+        return error
+
+    def project(self, transition: Transition, jacobian: Sparse, present: Indices) -> Projection:
+        return _CompressedProjection(self, transition, jacobian, present)
+
+    def by_causes(self, by_state: Matrix | Sparse, by_noise: Matrix | Sparse) -> Matrix:
+        """Turn the derivatives of some functions by the last state and the noise into those by the causes."""
+        local = by_state[:, self.local] * self.local_std
+        unseen = _dense(local) - (local @ self.seen) @ self.seen.T
+        return np.hstack([by_state @ self.core, unseen, _dense(by_noise)])
+
+
+class _Structure:
+    """Sorts the explicit states of a transition into local ones, which move on their own, and shared ones."""
+
+    def __init__(self, transition: Transition) -> None:
+        explicit = np.flatnonzero(transition.explicit)
+        by_state, by_noise = transition.B[explicit], transition.G[explicit]
+        moves = by_state.tocoo()
+        moves_others = np.isin(explicit, moves.col[moves.col != explicit[moves.row]])
+        private = np.bincount(transition.G.indices, minlength=transition.G.shape[1]) == 1
+        own_noise = csr_array(by_noise * private)
+        own_noise.eliminate_zeros()
+        is_shared = moves_others | ((np.diff(own_noise.indptr) == 0) & (np.diff(by_noise.indptr) > 0))
+
+        self.shared, self.local = explicit[is_shared], explicit[~is_shared]
+        rows = np.flatnonzero(~is_shared)
+        self.by_state, self.by_noise, self.own_noise = by_state[rows], by_noise[rows], own_noise[rows]
+        self.persistence = transition.B.diagonal()[self.local]
+
+
+class _CompressedProjection(Projection):
+    def __init__(
+        self, belief: CompressedBelief, transition: Transition, jacobian: Sparse, present: Indices
+    ) -> None:
+        self._belief, self._transition, self._jacobian = belief, transition, jacobian[present]
+        size = len(transition.after)
+        self._B, self._G = transition.B[:size], transition.G[:size]
+        # A meter on a load reads an explicit state. Only the other channels cost a solve.
+        feels_network = abs(jacobian) @ ~transition.explicit > 0
+        self._watched = csr_array(
+            vstack([jacobian[np.flatnonzero(feels_network)], belief.landmarks], format="csr")
+        )
+        self._watched_by = transition.pull_back(self._watched)
+        self._watched_causes = belief.by_causes(*self._watched_by)
+
+        self._is_direct = ~feels_network[present]
+        self._row_of = (np.cumsum(feels_network) - 1)[present[~self._is_direct]]
+        self._direct = self._jacobian[np.flatnonzero(self._is_direct)]
+        self.sensitivity = np.empty((len(present), self._watched_causes.shape[1]))
+        self.sensitivity[~self._is_direct] = self._watched_causes[self._row_of]
+        self.sensitivity[self._is_direct] = belief.by_causes(self._direct @ self._B, self._direct @ self._G)
+
+    def posterior(self, update: Update) -> Belief:
+        belief, structure = self._belief, _Structure(self._transition)
+        noises = self._G.shape[1]
+        variance, mixes = self._local_part(structure, update)
+        local_std = np.sqrt(variance)
+        singly = np.append(structure.shared, structure.local[_prominent(mixes, local_std)])
+        functions = np.vstack(
+            [
+                self._watched_causes,
+                belief.by_causes(mixes @ structure.by_state, mixes @ structure.by_noise),
+                belief.by_causes(self._B[singly], self._G[singly]),
+            ]
+        )
+
+        # Each column of the new core is the error that goes with one whitened watched function.
+        root = update.error_root(functions)
+        whitener = _whitener(root)
+        of_causes, of_readings = np.split((whitener @ root).T, [len(update.spread)])
+        causes = update.spread[:, None] * of_causes
+        causes += update.causes(update.noise[:, None] * of_readings - update.sensitivity @ causes)
+        # The samples take the same gain, so they show the true error of this filter and not its opinion.
+        sample_noise, innovations = self._draw(update)
+        causes = np.hstack([causes, -update.causes(innovations)])
+        before, noise = belief.error(causes[:-noises]), causes[-noises:]
+        before[:, len(whitener) :] += belief.samples
+        noise[:, len(whitener) :] += sample_noise
+        core, samples = np.split(self._transition.propagate(before, noise), [len(whitener)], axis=1)
+
+        watched = np.vstack([self._watched @ samples, mixes @ samples[structure.local], samples[singly]])
+        remainder = (samples - core @ (whitener @ watched)) / np.sqrt(samples.shape[1])
+        seen = np.vstack([mixes * local_std, structure.local == singly[len(structure.shared) :, None]])
+        seen = (_whitener(seen) @ seen).T
+        # The remainder's variance is known for the local states, so there the sampling error is removed.
+        known = variance * np.maximum(1 - _squares(seen), 0)
+        sampled = _squares(remainder[structure.local])
+        remainder[structure.local] *= np.sqrt(known / np.where(sampled > 0, sampled, 1.0))[:, None]
+        return CompressedBelief(
+            belief.landmarks, core, structure.local, local_std, seen, samples, remainder, belief.scans + 1
+        )
+
+    def _local_part(self, structure: _Structure, update: Update) -> tuple[Vector, Matrix]:
+        """Return D after the scan, and the mix of the local states that each watched row feels."""
+        belief, (by_state, by_noise) = self._belief, self._watched_by
+        old = np.zeros(by_state.shape[1])
+        old[belief.local] = belief.local_std**2
+        old = old[structure.local]
+        fresh = structure.own_noise * update.spread[-by_noise.shape[1] :] ** 2
+        variance = structure.persistence**2 * old + fresh.multiply(structure.own_noise).sum(axis=1)
+        covariance = by_state[:, structure.local] * (structure.persistence * old) + by_noise @ fresh.T
+        mixes = covariance / np.where(variance > 0, variance, 1.0)
+
+        weight = np.zeros(len(update.noise))
+        weight[update.used] = update.noise[update.used] ** -2
+        reads_one = np.diff(self._direct.indptr) == 1
+        information = (weight[self._is_direct] * reads_one) @ self._direct.power(2)
+        return variance / (1 + variance * information[structure.local]), mixes
+
+    def _draw(self, update: Update) -> tuple[Matrix, Matrix]:
+        """Return fresh model noise for each sample, and the innovations that the samples then cause."""
+        samples, (by_state, by_noise) = self._belief.samples, self._watched_by
+        random, noises = np.random.default_rng(self._belief.scans), by_noise.shape[1]
+        signs = (
+            2.0 * random.integers(2, size=(noises + len(update.noise), samples.shape[1]), dtype=np.int8) - 1
+        )
+        noise = update.spread[-noises:, None] * signs[:noises]
+        innovations = update.noise[:, None] * signs[noises:]
+        innovations[~self._is_direct] += (by_state @ samples + by_noise @ noise)[self._row_of]
+        innovations[self._is_direct] += (self._direct @ self._B) @ samples + (self._direct @ self._G) @ noise
+        return noise, innovations
+
+
+def _prominent(mixes: Matrix, std: Vector) -> Indices:
+    """Return the local states that make up the largest shares of the watched rows' variances."""
+    shares = (mixes * std) ** 2
+    weight = (shares / np.maximum(shares.sum(axis=1, keepdims=True), 1e-300)).sum(axis=0)
+    return np.argsort(-weight, kind="stable")[:_PROMINENT]
+
+
+def _whitener(rows: Matrix) -> Matrix:
+    """Return W such that W `rows` has orthonormal rows, leaving out what depends on the others."""
+    gram = rows @ rows.T
+    scale = np.sqrt(gram.diagonal())
+    scale = np.divide(1, scale, out=np.zeros_like(scale), where=scale > 0)
+    values, vectors = np.linalg.eigh(gram * np.outer(scale, scale))
+    kept = values > 1e-9
+    return np.asarray((vectors[:, kept] / np.sqrt(values[kept])).T * scale)
+
+
+def _squares(rows: Matrix) -> Vector:
+    return np.asarray(np.einsum("ij,ij->i", rows, rows))
+
+
+def _dense(matrix: Matrix | Sparse) -> Matrix:
+    return matrix.toarray() if issparse(matrix) else matrix

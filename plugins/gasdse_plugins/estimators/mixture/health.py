@@ -1,0 +1,156 @@
+"""What is remembered about each sensor from scan to scan, and the verdicts that follow from it."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from gasdse_framework.interfaces import Indices, Mask, Matrix, Status, Vector
+from gasdse_plugins.estimators.mixture import priors
+from gasdse_plugins.estimators.mixture.weighing import Weighing
+
+# A fault that outlasts this many scans is no spike.
+_SPIKE_SCANS = 4
+# One fault in five outlasts a spike, and those last for hours.
+_LASTS, _FAULT_HOURS = 0.2, 8.0
+# A cumulative sum of residuals beyond this allowance finds a drift that no single scan shows.
+_ALLOWANCE, _DRIFT_ALARM = 1.0, 8.0
+# A drift is only believed if no jump looks more like it than this.
+_LIKENESS = 0.8
+# A fault that is first seen below this many deviations, after a rising sum, has crept in.
+_CREEP = 7.0
+# A scan is held to be garbled if most readings are this many deviations off, for several reasons at once.
+_GROSS, _REASONS, _GARBLED_SCANS = 8.0, 3, 4
+
+
+@dataclass(frozen=True, eq=False)
+class Surprise:
+    """One scan as the prediction sees it.
+
+    Attributes:
+        channels: Of the readings, (m,).
+        noise: Their deviations, (m,).
+        innovation: ν, (m,).
+        covariance: S, (m, m).
+        jumps: How each disturbance that can jump would move ν, (m, j).
+        hours: Since the last scan; None at the start.
+    """
+
+    channels: Indices
+    noise: Vector
+    innovation: Vector
+    covariance: Matrix
+    jumps: Matrix
+    hours: float | None
+
+
+class Health:
+    """Each channel's record: whether it is under suspicion, by how much, and since when."""
+
+    def __init__(self, channels: int, outlier_rate: float, jump_frequency: float) -> None:
+        self._outlier_rate, self._jump_frequency = outlier_rate, jump_frequency
+        self._offset = np.full(channels, np.nan)
+        self._offset_std, self._hours = np.zeros((2, channels))
+        self._scans = np.zeros(channels, dtype=np.intp)
+        self._crept = np.zeros(channels, dtype=bool)
+        self._sums = np.zeros((2, channels))
+        self._garbled = 0
+
+    def weigh(self, surprise: Surprise) -> tuple[Weighing, bool]:
+        """Explain a scan, and say whether it is garbled as a whole. Nothing is remembered yet."""
+        channels, noise = surprise.channels, surprise.noise
+        weighing = Weighing(surprise.covariance, surprise.innovation, surprise.jumps)
+        jumps = priors.jumps(surprise.jumps.shape[1], surprise.hours, self._jump_frequency)
+        offset = self._offset[channels]
+
+        def settle() -> bool:
+            return weighing.settle(
+                priors.faults(noise, self._outlier_rate, offset, self._offset_std[channels]) + jumps
+            )
+
+        settled = settle()
+        for reading in weighing.rejected[np.isfinite(offset[weighing.rejected])]:
+            if self._pardon(weighing, int(reading), surprise, jumps):
+                offset[reading] = np.nan
+        garbled = self._is_garbled(weighing, surprise)
+        if garbled or not settled:
+            _gate(weighing, surprise)
+        return weighing, garbled
+
+    def record(self, surprise: Surprise, weighing: Weighing, garbled: bool, repeating: Mask) -> list[Status]:
+        """Remember a weighed scan, and return the verdict on each of its readings."""
+        channels, standing = surprise.channels, weighing.standing()
+        weight = standing.weight[: len(channels)]
+        error, error_std = standing.pull[: len(channels)] / weight, weight**-0.5
+        wrong = np.zeros(len(channels), dtype=bool)
+        wrong[weighing.rejected] = True
+        self._garbled = (
+            self._garbled + 1 if garbled else self._garbled * (wrong.mean() > 0.25 if wrong.any() else 0)
+        )
+        if garbled:
+            return [Status.OUTLIER if each else Status.OK for each in wrong]
+
+        score = error / error_std
+        was_rising = self._sums[(score < 0).astype(np.intp), channels] > _DRIFT_ALARM / 4
+        fresh = wrong & (self._scans[channels] == 0)
+        self._crept[channels[fresh]] = (was_rising & (np.abs(score) < _CREEP))[fresh]
+        suspect = wrong.copy()
+        if (drifting := self._accumulate(channels, np.where(wrong, 0.0, score), weighing)) is not None:
+            suspect[drifting] = True
+        self._scans[channels] = (self._scans[channels] + 1) * wrong
+        self._hours[channels] = (self._hours[channels] + (surprise.hours or 0.0)) * wrong
+        self._offset[channels] = np.where(suspect, error, np.nan)
+        self._offset_std[channels] = np.hypot(error_std, 0.1 * error)
+
+        lasting = np.where(self._crept[channels], Status.DRIFTING, Status.BIASED)
+        lasting = np.where(repeating, Status.STUCK, lasting)
+        verdict = np.where(self._scans[channels] > _SPIKE_SCANS, lasting, Status.OUTLIER)
+        return [Status(each) for each in np.where(wrong, verdict, Status.OK)]
+
+    def _pardon(self, weighing: Weighing, reading: int, surprise: Surprise, jumps: priors.Tails) -> bool:
+        """Replace a lasting fault by a jump that explains it as well. Faults end; real changes stay."""
+        channel, standing = surprise.channels[reading], weighing.standing(without=reading)
+        survival = (
+            np.log(_LASTS) * min(self._scans[channel] / _SPIKE_SCANS, 1) - self._hours[channel] / _FAULT_HOURS
+        )
+        fresh = priors.outliers(surprise.noise[[reading]], self._outlier_rate)
+        as_fault = fresh.evidence(standing.weight[[reading]], standing.pull[[reading]])[0] + survival
+        as_jump = jumps.evidence(standing.weight[weighing.readings :], standing.pull[weighing.readings :])
+        as_jump[[on - weighing.readings for on in weighing.added if on >= weighing.readings]] = -np.inf
+        if as_jump.max(initial=0.0) <= max(as_fault, 0.0):
+            return False
+        del weighing.added[reading]
+        weighing.switch_on(weighing.readings + int(np.argmax(as_jump)), standing)
+        return True
+
+    def _is_garbled(self, weighing: Weighing, surprise: Surprise) -> bool:
+        if surprise.hours is None or self._garbled >= _GARBLED_SCANS:
+            return False
+        trusted = np.isnan(self._offset[surprise.channels])
+        reasons = sum(on >= weighing.readings or trusted[on] for on in weighing.added)
+        return bool(reasons >= _REASONS and 2 * (_gross(surprise) & trusted).sum() > trusted.sum())
+
+    def _accumulate(self, channels: Indices, score: Vector, weighing: Weighing) -> int | None:
+        """Add to the cumulative sums, and return the reading that they newly show to be drifting."""
+        sums = self._sums[:, channels] = np.maximum(
+            self._sums[:, channels] + [score, -score] - _ALLOWANCE, 0.0
+        )
+        if sums.max(initial=0.0) < _DRIFT_ALARM:
+            return None
+        worst = int(np.argmax(sums.max(axis=0)))
+        # One drifting sensor drags its neighbours' sums along, so all start again.
+        self._sums[:, channels] = np.minimum(sums, _DRIFT_ALARM / 2)
+        return worst if weighing.likeness(worst) < _LIKENESS else None
+
+
+def _gross(surprise: Surprise) -> Mask:
+    return np.asarray(surprise.innovation**2 > _GROSS**2 * surprise.covariance.diagonal())
+
+
+def _gate(weighing: Weighing, surprise: Surprise) -> None:
+    """Give up explaining: reject every reading that is far from its prediction."""
+    weighing.added.clear()
+    standing = weighing.standing()
+    for reading in np.flatnonzero(
+        surprise.innovation**2 > (_GROSS / 2) ** 2 * surprise.covariance.diagonal()
+    ):
+        weighing.switch_on(int(reading), standing)

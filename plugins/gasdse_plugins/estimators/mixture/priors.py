@@ -1,0 +1,78 @@
+"""How often readings lie and boundary values jump, and by how much: the heavy tails."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from gasdse_framework.interfaces import Indices, Matrix, Vector
+
+# An outlier is as likely to be of any of these sizes, in deviations of its sensor.
+_OUTLIER_SIZES = np.array([3.0, 10.0, 30.0, 100.0, 300.0, 1e3, 1e4, 1e6])
+# Jumps are rarer the larger they are. Their sizes are in units of an hour's drift, their rates per hour.
+_JUMP_SIZES = np.array([1.5, 5.0, 15.0, 50.0, 150.0, 500.0, 1500.0, 5000.0])
+_JUMP_RATES = np.array([4e-2, 8e-3, 6e-4, 4e-5, 6e-6, 6e-7, 6e-8, 6e-9])
+# At the start, a nominal value may be wrong by this many spreads, with these odds.
+_START_SIZES = np.array([2.0, 4.0, 8.0, 16.0, 32.0, 64.0, 128.0, 256.0])
+_START_ODDS = np.array([5e-2, 1e-2, 2e-3, 5e-4, 1e-4, 1e-5, 1e-6, 1e-7])
+# The odds against a recovery that a fault goes on as it was, and that it changes to each outlier size.
+_GOES_ON, _CHANGES = 8.0, 0.02
+
+
+@dataclass(frozen=True, eq=False)
+class Tails:
+    """The prior of each candidate cause of a surprise, as Gaussians that it adds with some odds.
+
+    All three are (candidates, components).
+    """
+
+    log_odds: Matrix
+    mean: Matrix
+    variance: Matrix
+
+    def __add__(self, other: "Tails") -> "Tails":
+        return Tails(
+            *(np.vstack([getattr(self, f), getattr(other, f)]) for f in ("log_odds", "mean", "variance"))
+        )
+
+    def __getitem__(self, candidates: Indices) -> "Tails":
+        return Tails(self.log_odds[candidates], self.mean[candidates], self.variance[candidates])
+
+    def evidence(self, weight: Vector, pull: Vector) -> Vector:
+        """Return the log odds that each candidate acts.
+
+        For a candidate that moves the innovations ν along f, `weight` is fᵀ S⁻¹ f and `pull` is fᵀ S⁻¹ ν.
+        """
+        weight, pull = weight[:, None], pull[:, None]
+        widening, left = self.variance * weight, pull - weight * self.mean
+        terms = self.log_odds + self.mean * (pull + left) / 2
+        terms += (left**2 * self.variance / (1 + widening) - np.log1p(widening)) / 2
+        top = terms.max(axis=1)
+        return np.asarray(top + np.log(np.exp(terms - top[:, None]).sum(axis=1)))
+
+
+def outliers(noise: Vector, rate: float) -> Tails:
+    """Return the tails of readings with these deviations, a share `rate` of which are outliers."""
+    variance = np.outer(noise, _OUTLIER_SIZES) ** 2
+    return Tails(
+        np.full(variance.shape, np.log(rate / len(_OUTLIER_SIZES))), np.zeros_like(variance), variance
+    )
+
+
+def faults(noise: Vector, rate: float, offset: Vector, offset_std: Vector) -> Tails:
+    """Return the same, where the readings with a finite `offset` were found wrong by that much last time."""
+    tails, suspect = outliers(noise, rate), np.isfinite(offset)
+    tails.log_odds[suspect] = np.log(_CHANGES)
+    tails.log_odds[suspect, 0] = np.log(_GOES_ON)
+    tails.mean[suspect, 0], tails.variance[suspect, 0] = offset[suspect], offset_std[suspect] ** 2
+    return tails
+
+
+def jumps(count: int, hours: float | None, frequency: float) -> Tails:
+    """Return the tails of `count` disturbances over a step of `hours`, or at the start."""
+    if hours is None:
+        odds, sizes = _START_ODDS, _START_SIZES
+    else:
+        odds, sizes = frequency * _JUMP_RATES * min(hours, 2.0), _JUMP_SIZES / np.sqrt(min(hours, 2.0))
+    return Tails(
+        np.tile(np.log(odds), (count, 1)), np.zeros((count, len(sizes))), np.tile(sizes**2, (count, 1))
+    )
