@@ -1,0 +1,64 @@
+"""`gasdse estimate`."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+from gasdse_framework.cli import options
+from gasdse_framework.cli.summary import summarise
+from gasdse_framework.cli.terminal import progress_bar
+from gasdse_framework.inputs import Format
+from gasdse_framework.outputs.folder import save
+from gasdse_framework.registry import DEFAULT_ESTIMATOR, DEFAULT_MEASUREMENT, DEFAULT_PROCESS
+from gasdse_framework.runs.estimation import Estimation
+
+
+def estimate(
+    network: options.NetworkArgument,
+    readings: Annotated[Path, Argument(metavar="READINGS", help="A table of readings over time.")],
+    sensors: Annotated[Path, Option(metavar="FILE", help="A table that says what each sensor measures.")],
+    out: options.Out,
+    boundary: options.BoundaryFile = None,
+    forecast: Annotated[
+        str | None, Option(metavar="DURATION", help="Run on after the last scan, as 6h.")
+    ] = None,
+    min_pressure: Annotated[
+        str | None,
+        Option(metavar="PRESSURE", help="Report the first node forecast to fall to this, as '20 mbarg'."),
+    ] = None,
+    no_report: Annotated[bool, Option("--no-report", help="Do not write report.html.")] = False,
+    no_leaks: Annotated[bool, Option("--no-leaks", help="Do not look for leaks.")] = False,
+    estimator: options.EstimatorName = DEFAULT_ESTIMATOR,
+    process: options.ProcessName = DEFAULT_PROCESS,
+    measurement: options.MeasurementName = DEFAULT_MEASUREMENT,
+    assignments: options.Assignments = None,
+    timezone: options.Timezone = None,
+    step: options.ScanStep = None,
+    date_order: options.DateOrder = None,
+    decimal: options.DecimalMark = None,
+    encoding: options.Encoding = None,
+    sheet: options.Sheet = None,
+) -> None:
+    """Estimate pressure, offtake, flow and linepack everywhere, from readings."""
+    format = Format(
+        timezone=timezone, step=step, date_order=date_order, decimal=decimal, encoding=encoding, sheet=sheet
+    )
+    with progress_bar("Estimating") as progress:
+        run = Estimation(
+            network,
+            readings,
+            sensors,
+            estimator=estimator,
+            process=process,
+            measurement=measurement,
+            options=options.settings(assignments),
+            boundary=boundary,
+            forecast=forecast,
+            minimum_pressure=min_pressure,
+            detect_leaks=not no_leaks,
+            format=format,
+            report=not no_report,
+        )
+        files = save(run, out, progress)
+    summarise(run.record, run.findings, out, files)

@@ -1,0 +1,63 @@
+"""The arguments and options that several commands share."""
+
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+from gasdse_framework.errors import InputError
+
+_PLUGINS, _FILES = "Plugins", "Reading tables"
+
+NetworkArgument = Annotated[
+    str, Argument(metavar="NETWORK", help="A pandapipes JSON file, a GasLib .net file, or case30.")
+]
+Out = Annotated[Path, Option(metavar="DIR", help="The folder for the results.")]
+BoundaryFile = Annotated[
+    Path | None, Option(metavar="FILE", help="Loads, source pressures and settings that are known.")
+]
+
+EstimatorName = Annotated[str, Option(metavar="NAME", help="The estimator.", rich_help_panel=_PLUGINS)]
+ProcessName = Annotated[str, Option(metavar="NAME", help="The process model.", rich_help_panel=_PLUGINS)]
+MeasurementName = Annotated[
+    str, Option(metavar="NAME", help="The measurement model.", rich_help_panel=_PLUGINS)
+]
+Assignments = Annotated[
+    list[str] | None,
+    Option(
+        "--set",
+        metavar="PLUGIN.OPTION=VALUE",
+        help="Set an option; may be repeated. 'gasdse plugins NAME' lists them.",
+        rich_help_panel=_PLUGINS,
+    ),
+]
+
+Timezone = Annotated[
+    str | None,
+    Option(metavar="ZONE", help="Of times without an offset, as Europe/Berlin.", rich_help_panel=_FILES),
+]
+ScanStep = Annotated[
+    str | None,
+    Option(metavar="DURATION", help="Gather the readings into scans, as 15min.", rich_help_panel=_FILES),
+]
+DateOrder = Annotated[
+    str | None, Option(metavar="dmy|mdy", help="For dates such as 01/02/2026.", rich_help_panel=_FILES)
+]
+DecimalMark = Annotated[
+    str | None, Option(metavar="point|comma", help="For numbers such as 1,234.", rich_help_panel=_FILES)
+]
+Encoding = Annotated[
+    str | None, Option(metavar="NAME", help="Of text files, as cp1250.", rich_help_panel=_FILES)
+]
+Sheet = Annotated[str | None, Option(metavar="NAME", help="The sheet of a workbook.", rich_help_panel=_FILES)]
+
+
+def settings(assignments: Iterable[str] | None) -> dict[str, str]:
+    """Return the options that `--set` gives. Each plugin converts its own from text."""
+    parts = [assignment.partition("=") for assignment in assignments or ()]
+    if wrong := [key for key, equals, _ in parts if not equals]:
+        raise InputError(
+            *(f"--set {key!r} has no value. Write PLUGIN.OPTION=VALUE, as in rkf.window=6." for key in wrong)
+        )
+    return {key.strip(): value.strip() for key, _, value in parts}

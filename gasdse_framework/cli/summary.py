@@ -1,0 +1,66 @@
+"""The few lines that end a run."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+from gasdse_framework.cli.terminal import say, section
+from gasdse_framework.inputs import format_time
+from gasdse_framework.outputs.folder import REPORT_FILE
+from gasdse_framework.outputs.record import Record
+from gasdse_framework.runs.findings import Findings
+
+_MOST_HEADLINES, _MOST_PARAMETERS = 8, 3
+
+
+def counted(count: int, one: str, many: str = "") -> str:
+    """Return a number with its noun."""
+    return f"{count:,} {one if count == 1 else many or f'{one}s'}"
+
+
+def summarise(record: Record, findings: Findings, out: Path, files: Sequence[str]) -> None:
+    """Say what was run, what needs attention, and where the results are."""
+    (_estimated if record["command"] == "estimate" else _simulated)(record)
+    lines = [f"{format_time(time)}  {event.message}" for time, event in findings.headlines()]
+    if (more := len(lines) - _MOST_HEADLINES) > 0:
+        lines[_MOST_HEADLINES:] = [f"and {more:,} more in events.csv"]
+    section("Needs attention", lines, "bold red")
+    section("Notes", record["notes"], "bold yellow")
+    say()
+    say(f"Wrote to {out}: {', '.join(files)}")
+    if REPORT_FILE in files:
+        say(f"Open {out / REPORT_FILE} in a browser.", "bold")
+
+
+def _estimated(record: Record) -> None:
+    times, estimator = record["times"], record["plugins"]["estimator"]["name"]
+    say(f"Estimated {_network(record)} with {estimator} in {record['timings']['total_s']:.1f} s.", "bold")
+    scans = f"{counted(times['count'], 'scan')} of {counted(record['sensors'], 'sensor')}"
+    say(f"{scans}, from {times['first']} to {times['last']}.")
+    verdicts = sorted(record["readings"].items(), key=lambda pair: -pair[1])
+    say(f"Readings: {', '.join(f'{count:,} {status}' for status, count in verdicts) or 'none'}.")
+    for name, learnt in list(record["parameters"].items())[:_MOST_PARAMETERS]:
+        if None not in learnt.values():
+            say(f"Learnt {name}: {learnt['value']:.4g} ± {learnt['std']:.2g}.")
+    if (forecast := record["forecast"]) and forecast["last"]:
+        minimum = forecast["minimum_pressure"]
+        holds = minimum is not None and forecast["breach_node"] is None
+        say(f"Forecast to {forecast['last']}{f': no node falls to {minimum}' if holds else ''}.")
+
+
+def _simulated(record: Record) -> None:
+    times, lowest = record["times"], record["lowest_pressure"]
+    say(f"Simulated {_network(record)} in {record['timings']['total_s']:.1f} s.", "bold")
+    steady = times["count"] == 1
+    say(
+        "The steady state."
+        if steady
+        else f"{times['count']:,} times, from {times['first']} to {times['last']}."
+    )
+    when = "" if steady else f", at {lowest['time']}"
+    say(f"Lowest pressure: {lowest['pressure_barg']:.5g} barg at node {lowest['node']}{when}.")
+
+
+def _network(record: Record) -> str:
+    network = record["network"]
+    size = f"{counted(network['nodes'], 'node')}, {counted(network['branches'], 'branch', 'branches')}"
+    return f"{network['name']} ({size})"

@@ -1,0 +1,1 @@
+"""Turns what a run computes into DataFrames, figures and files."""
