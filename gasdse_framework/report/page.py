@@ -1,28 +1,48 @@
-"""Gathers a run and writes its page."""
+"""Gathers a run and gives its page."""
 
-from collections import deque
 from collections.abc import Mapping, Sequence
-from html import escape
+from copy import deepcopy
 
 from gasdse_framework.arrays import Vector
-from gasdse_framework.inputs import format_time
+from gasdse_framework.errors import InputError
 from gasdse_framework.interfaces import Event, Sensor
-from gasdse_framework.interfaces.sensors import Time
+from gasdse_framework.interfaces.sensors import Time, seconds
 from gasdse_framework.network import Network
+from gasdse_framework.report.document import render
+from gasdse_framework.report.health import Health
+from gasdse_framework.report.history import History
+from gasdse_framework.report.journal import Journal
+from gasdse_framework.report.outcome import Outcome
+from gasdse_framework.report.verdicts import encode
 from gasdse_framework.tracking.forecast import Forecast
 from gasdse_framework.tracking.snapshot import Snapshot
 
 
 class Report:
-    """Takes the snapshots of a run, in bounded memory, and gives one self-contained page."""
+    """Takes the snapshots of a run, in bounded memory, and gives one self-contained page.
+
+    Args:
+        network: The tracker's network.
+        sensors: The tracker's sensors.
+    """
 
     def __init__(self, network: Network, sensors: Sequence[Sensor]) -> None:
-        self._network, self._sensors = network, sensors
-        self._events: deque[tuple[Time, Event]] = deque(maxlen=1000)
+        self._network, self._sensors = network, tuple(sensors)
+        self._history, self._health = History(network, len(sensors)), Health(len(sensors))
+        self._journal = Journal()
+        self._start = 0.0
+        self._last: Snapshot | None = None
 
     def add(self, snapshot: Snapshot) -> None:
-        """Take the next scan's result."""
-        self._events.extend((snapshot.time, event) for event in snapshot.events)
+        """Take the result of the next scan."""
+        time, status = seconds(snapshot.time), encode(snapshot.status)
+        if self._last is None:
+            self._start = time
+        self._last = snapshot
+        self._history.add(snapshot, status)
+        self._health.add(snapshot, status)
+        for event in snapshot.events:
+            self._journal.add(time, event)
 
     def html(
         self,
@@ -33,7 +53,33 @@ class Report:
         notes: Sequence[str] = (),
         run: Mapping[str, object] | None = None,
     ) -> str:
-        """Return the page."""
-        lines = [f"{format_time(time)}: {event.message}" for time, event in (*self._events, *events)]
-        items = "".join(f"<li>{escape(line)}</li>" for line in (*lines, *notes))
-        return f'<!doctype html><meta charset="utf-8"><h1>{escape(self._network.name)}</h1><ul>{items}</ul>'
+        """Return the page, to be saved as UTF-8. The report is left as it was, and can take more scans.
+
+        Args:
+            events: Those that came with no snapshot, because they were still pending at the end.
+            forecast: The look-ahead from the last scan.
+            leak_coverage: The smallest leak in kg/s that would be found on each branch, infinite where none
+                would. None means that leak detection was off.
+            notes: What was assumed or left out. The network's own notes are always shown.
+            run: The content of `run.json`.
+        """
+        if self._last is None:
+            raise InputError("There is nothing to report: no scan has been added.")
+        journal, pending = deepcopy(self._journal), [event for _, event in events]
+        for time, event in events:
+            journal.add(seconds(time), event)
+        for event in forecast.events if forecast else ():
+            if event not in pending:
+                journal.add(seconds(self._last.time), event)
+        outcome = Outcome(
+            network=self._network,
+            sensors=self._sensors,
+            start=self._start,
+            last=self._last,
+            history=self._history,
+            health=self._health,
+            journal=journal,
+            forecast=forecast,
+            leak_coverage=leak_coverage,
+        )
+        return render(outcome, notes, run or {})

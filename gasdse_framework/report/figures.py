@@ -1,0 +1,116 @@
+"""The key figures of the first screen, and the sentences that introduce each section."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from gasdse_framework.interfaces.sensors import seconds
+from gasdse_framework.report.health import Condition
+from gasdse_framework.report.outcome import Outcome
+from gasdse_framework.report.wording import count, number, span
+
+
+@dataclass(frozen=True)
+class Figure:
+    """A number at the last scan, with its unit and a line of context."""
+
+    label: str
+    value: str
+    unit: str
+    context: str
+
+
+def key_figures(run: Outcome) -> list[Figure]:
+    """Return the lowest pressure, the linepack, the load and the number of trusted sensors."""
+    last, scales = run.last, run.scales
+    levels = last.pressure - scales.zero
+    node = int(np.argmin(levels))
+    pressure, pressure_band = scales.pressure.banded(levels[node], last.pressure_std[node])
+    linepack, linepack_band = scales.linepack.banded(last.linepack, last.linepack_std)
+    load, supply = (np.maximum(sign * last.offtake, 0).sum() / scales.flow.size for sign in (1, -1))
+    trusted, total = run.conditions.count(Condition.TRUSTED), len(run.sensors)
+    return [
+        Figure(
+            "Lowest pressure",
+            pressure,
+            scales.pressure.label,
+            f"± {pressure_band}, at node {run.network.node_names[node]}",
+        ),
+        Figure("Linepack", linepack, scales.linepack.unit, f"± {linepack_band}"),
+        Figure("Offtake", number(load), scales.flow.unit, f"with a supply of {number(supply)}"),
+        Figure("Sensors trusted", f"{trusted:,}", f"of {total:,}", "at the last scan"),
+    ]
+
+
+def leak_sentence(run: Outcome) -> str:
+    """Return how far the absence of a leak alarm can be relied on."""
+    if run.leak_coverage is None:
+        return "Leak detection was off."
+    if not run.covered:
+        return "These sensors cannot tell a leak from a load or a sensor fault on any pipe, so none is ruled out."
+    rates, total = list(run.covered.values()), len(run.pipes)
+    least, most = (run.scales.flow.amount(rate) for rate in (min(rates), max(rates)))
+    size = least if least == most else f"between {least} and {most}, depending on the pipe"
+    if len(rates) == total:
+        pipes = "the pipe" if total == 1 else f"all {total:,} pipes"
+        return f"Leak detection covers {pipes}. The smallest leak that it would find is {size}."
+    share = sum(run.pipes[i].length for i in run.covered) / (sum(p.length for p in run.pipes.values()) or 1)
+    return (
+        f"Leak detection covers {len(rates):,} of {count(total, 'pipe')}, {number(100 * share, 2)} % of the "
+        f"length. The smallest leak that it would find there is {size}. Elsewhere a leak would raise no alarm."
+    )
+
+
+def lowest_sentence(run: Outcome) -> str:
+    """Return the lowest pressure in any scan, thinned away or not."""
+    history = run.history
+    node = int(np.argmin(history.lowest - run.scales.zero))
+    return (
+        f"The lowest pressure of the run was {run.scales.pressure_at(node, history.lowest[node])}, at node "
+        f"{run.network.node_names[node]}, {run.clock.text(history.lowest_time[node])}."
+    )
+
+
+def linepack_sentence(run: Outcome) -> str:
+    """Return the range of the linepack over every scan."""
+    stocks, scale = run.history.stocks.items, run.scales.linepack
+    ends = min(each.low for each in stocks), max(each.high for each in stocks)
+    low, high = (scale.banded(end, run.last.linepack_std)[0] for end in ends)
+    return f"The gas held in the pipes. Over the run it lay between {low} and {high} {scale.unit}."
+
+
+def forecast_sentence(run: Outcome) -> str:
+    """Return where the forecast is lowest and where it leaves the linepack; empty without a forecast."""
+    if not (run.forecast and run.ahead):
+        return ""
+    node, step = run.tightest
+    lowest, end, scales = run.ahead[step], run.ahead[-1], run.scales
+    pressure = scales.pressure_at(node, lowest.pressure[node], lowest.pressure_std[node])
+    linepack = " ± ".join(scales.linepack.banded(end.linepack, end.linepack_std))
+    name, breached = run.network.node_names[node], run.forecast.breach_node is not None
+    role = "the first to reach the minimum" if breached else "the lowest"
+    safe = run.forecast.minimum is not None and not breached
+    return (
+        f"Over the next {span(seconds(end.time) - run.now)}, node {name} is {role}, with {pressure} at "
+        f"{run.clock.text(seconds(lowest.time))}. {'No node is expected to reach the minimum. ' * safe}"
+        f"The linepack ends at {linepack} {scales.linepack.unit}."
+    )
+
+
+def thinning_sentence(run: Outcome) -> str:
+    """Return what the charts of a long run leave out; empty if nothing."""
+    history = run.history
+    series = {
+        "the map, nodes and branches": history.frames,
+        "sensors": history.samples,
+        "linepack": history.stocks,
+    }
+    strides = [f"{each.stride:,} for {what}" for what, each in series.items() if each.stride > 1]
+    if not strides:
+        return ""
+    return (
+        f"This run is thinned for drawing. Of its {run.health.scans:,} scans, one is drawn in every "
+        f"{', in every '.join(strides)}. Grey shows the whole range of the pressures, readings and linepack "
+        "in between, and a stretch with flagged readings shows its worst one. Counts and extremes are taken "
+        "over every scan."
+    )

@@ -1,0 +1,195 @@
+"""Says in plain words what needs attention now, and what is over."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Literal, TypeAlias
+
+import numpy as np
+
+from gasdse_framework.interfaces import Event, Status
+from gasdse_framework.interfaces.sensors import seconds
+from gasdse_framework.report.health import ERRATIC_EPISODES, ERRATIC_SCANS, Condition
+from gasdse_framework.report.outcome import Outcome
+from gasdse_framework.report.verdicts import STATUSES
+from gasdse_framework.report.wording import count, some, span, title
+
+Urgency: TypeAlias = Literal["alarm", "check", "watch", "over"]
+
+_ORDER: tuple[Urgency, ...] = ("alarm", "check", "watch", "over")
+# More sensors than this in one condition are told as one finding, which keeps the first screen short.
+_SINGLY = 4
+# These kinds are told from the state of the network and the sensors, which also says whether they are over.
+_TOLD = {"leak", "leak_ended", "below_ambient", "low_pressure", "forecast_ended", *map(str, Status)}
+_MANY = {
+    Condition.DISTRUSTED: "are not trusted",
+    Condition.SILENT: "are not reporting",
+    Condition.DOUBTFUL: "disagree with the others in their latest readings",
+    Condition.ERRATIC: "are erratic",
+}
+_WAS = {Status.BAD_QUALITY: "marked as bad quality"}
+
+
+@dataclass(frozen=True)
+class Finding:
+    """One statement on the first screen. `target` is the key of the element that shows it, if any."""
+
+    urgency: Urgency
+    headline: str
+    detail: str
+    target: str = ""
+
+
+def findings(run: Outcome) -> list[Finding]:
+    """Return everything worth saying, the most urgent first."""
+    parts = (_leaks, _suction, _ahead, _sensors_now, _sensors_before, _other_events)
+    return sorted((each for part in parts for each in part(run)), key=lambda each: _ORDER.index(each.urgency))
+
+
+def _leaks(run: Outcome) -> Iterator[Finding]:
+    when = run.clock.text
+    if leak := run.journal.open_leak:
+        event = leak.latest.event
+        revised = f", last revised {when(leak.latest.time)}" * (leak.latest.time > leak.start)
+        yield Finding(
+            "alarm",
+            f"Gas is escaping from pipe {event.element}{_rate(run, event)}",
+            f"First reported {when(leak.start)}{revised}. {event.message}",
+            run.target("leak", event.element),
+        )
+    if ended := [(leak, leak.end) for leak in run.journal.leaks if leak.end is not None]:
+        leak, end = ended[-1]
+        event, earlier = leak.latest.event, run.journal.counts["leak_ended"] - 1
+        yield Finding(
+            "over",
+            f"A leak on pipe {event.element} no longer shows",
+            f"Reported from {when(leak.start)} to {when(end)}{_rate(run, event)}."
+            + f" {count(earlier, 'leak')} before it also ended." * (earlier > 0),
+            run.target("leak", event.element),
+        )
+
+
+def _rate(run: Outcome, event: Event) -> str:
+    if event.value is None or event.unit != "kg/s":
+        return ""
+    return f", at about {run.scales.flow.amount(event.value)}"
+
+
+def _suction(run: Outcome) -> Iterator[Finding]:
+    names, ambient = run.network.node_names, run.network.ambient
+    gauge, worst = run.last.pressure - ambient, run.history.lowest - ambient
+    if below := int((gauge < 0).sum()):
+        node = int(np.argmin(gauge))
+        pressure = run.scales.pressure_at(node, run.last.pressure[node], run.last.pressure_std[node])
+        yield Finding(
+            "alarm",
+            f"Node {names[node]} is below the pressure of the air",
+            f"It is at {pressure}, so no gas would come out there."
+            + f" So are {count(below - 1, 'other node')}." * (below > 1),
+            f"node:{node}",
+        )
+    elif worst.min() < 0:
+        node = int(np.argmin(worst))
+        pressure = run.scales.pressure_at(node, run.history.lowest[node])
+        detail = f"It was lowest at {run.clock.text(run.history.lowest_time[node])}: {pressure}."
+        yield Finding("over", f"Node {names[node]} was below the pressure of the air", detail, f"node:{node}")
+
+
+def _ahead(run: Outcome) -> Iterator[Finding]:
+    forecast = run.forecast
+    if forecast and forecast.breach_node is not None and forecast.breach_time is not None:
+        node, time = run.network.node_index(forecast.breach_node), seconds(forecast.breach_time)
+        when = f"falls in {span(time - run.now)} to" if time > run.now else "is already below"
+        limit = "" if forecast.minimum is None else run.scales.pressure_at(node, forecast.minimum[node])
+        yield Finding(
+            "alarm",
+            f"Node {forecast.breach_node} {when} the minimum pressure",
+            f"The minimum is {limit}." * bool(limit)
+            + f" The forecast reaches it at {run.clock.text(time)}." * (time > run.now),
+            f"node:{node}",
+        )
+    elif entries := run.journal.by_kind.get("low_pressure"):
+        event = entries[-1].event
+        urgency: Urgency = "alarm" if entries[-1].time >= run.now else "over"
+        yield Finding(urgency, "Low pressure", event.message, run.target(event.kind, event.element))
+    if entries := run.journal.by_kind.get("forecast_ended"):
+        yield Finding("check", "The forecast could not be finished", entries[-1].event.message)
+
+
+def _sensors_now(run: Outcome) -> Iterator[Finding]:
+    for condition, state in _MANY.items():
+        group = [index for index, each in enumerate(run.conditions) if each is condition]
+        urgency: Urgency = "check" if condition in (Condition.DISTRUSTED, Condition.SILENT) else "watch"
+        if len(group) > _SINGLY:
+            names = some([run.sensors[index].name for index in group])
+            yield Finding(urgency, f"{len(group):,} sensors {state}", f"{names}.", f"sensor:{group[0]}")
+        else:
+            yield from (Finding(urgency, *_complaint(run, index), f"sensor:{index}") for index in group)
+
+
+def _complaint(run: Outcome, index: int) -> tuple[str, str]:
+    health, sensor, scale = run.health, run.sensors[index], run.scales.sensors[index]
+    name, condition = f"Sensor {sensor.name}", run.conditions[index]
+    what = f"{sensor.quantity.capitalize()} {'at node' if sensor.on_node else 'of'} {sensor.element}."
+    if condition is Condition.SILENT:
+        if np.isnan(heard := health.heard[index]):
+            return f"{name} has given no reading", f"{what} The estimate does without it."
+        return (
+            f"{name} has been silent for {span(run.now - heard)}",
+            f"{what} Its last reading came at {run.clock.text(heard)}. The estimate stands in for it.",
+        )
+    if condition is Condition.ERRATIC:
+        often = f"{ERRATIC_EPISODES} times or more in the last {ERRATIC_SCANS} scans"
+        return f"{name} is erratic", f"{what} Its latest reading passed, but it was flagged {often}."
+    error, since = health.error[index], run.clock.text(health.since[index])
+    off = f"{scale.difference(error)} too {'high' if error > 0 else 'low'}"
+    if condition is Condition.DOUBTFUL:
+        return f"{name} reads {off}", f"{what} Flagged since {since}; it may be only a spike."
+    status = STATUSES[health.verdict[index]]
+    state = {
+        Status.BIASED: f"reads {off}",
+        Status.DRIFTING: f"has drifted, and reads {off}",
+        Status.STUCK: f"is stuck at {scale.level(health.reading[index], sensor)}",
+        Status.BAD_QUALITY: "is marked as bad quality by its source",
+    }.get(status, f"is {title(status).lower()}")
+    return f"{name} {state}", f"{what} Not trusted since {since}. Have it checked."
+
+
+def _sensors_before(run: Outcome) -> Iterator[Finding]:
+    health, when = run.health, run.clock.text
+    mended = [index for index in health.last_fault if run.conditions[index] is Condition.TRUSTED]
+    mended.sort(key=lambda index: -health.last_fault[index].end)
+    if len(mended) > _SINGLY:
+        names = some([run.sensors[index].name for index in mended])
+        headline = f"{len(mended):,} sensors were faulty, and are trusted again"
+        yield Finding("over", headline, f"{names}.", f"sensor:{mended[0]}")
+    else:
+        for index in mended:
+            fault, earlier = health.last_fault[index], int(health.faults[index]) - 1
+            yield Finding(
+                "over",
+                f"{run.sensors[index].name} was {_WAS.get(fault.status, fault.status)}, and is trusted again",
+                f"From {when(fault.start)} to {when(fault.end)}."
+                + f" It had {count(earlier, 'fault')} before that." * (earlier > 0),
+                f"sensor:{index}",
+            )
+    if spikes := int(health.spikes.sum()):
+        worst = np.argsort(-health.spikes, kind="stable")[: np.count_nonzero(health.spikes)]
+        names = some([run.sensors[index].name for index in worst])
+        headline = f"{count(spikes, 'spike was', 'spikes were')} set aside"
+        yield Finding("over", headline, f"On {names}.", f"sensor:{worst[0]}")
+
+
+def _other_events(run: Outcome) -> Iterator[Finding]:
+    for kind, entries in run.journal.by_kind.items():
+        if kind in _TOLD:
+            continue
+        latest, total = entries[-1], run.journal.counts[kind]
+        headline = {
+            "restart": f"The estimate had to start again {'once' if total == 1 else f'{total:,} times'}",
+            "jump": f"The estimate followed {count(total, 'abrupt change')}",
+        }.get(kind, f"{title(kind)}: {count(total, 'event')}")
+        detail = (
+            f"{'The latest at' if total > 1 else 'At'} {run.clock.text(latest.time)}: {latest.event.message}"
+        )
+        urgency: Urgency = "over" if latest.time < run.now else "check" if kind == "restart" else "watch"
+        yield Finding(urgency, headline, detail, run.target(kind, latest.event.element))

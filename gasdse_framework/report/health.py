@@ -1,0 +1,92 @@
+"""How each sensor has fared, counted over every scan."""
+
+from dataclasses import dataclass
+from enum import Enum, auto
+
+import numpy as np
+
+from gasdse_framework.interfaces import Status
+from gasdse_framework.interfaces.sensors import seconds
+from gasdse_framework.report.verdicts import MISSING, OK, OUTLIER, STATUSES, Codes, flagged
+from gasdse_framework.tracking.snapshot import Snapshot
+
+# A sensor may report on a slower clock than the scans, so silence is judged against its own habit.
+_SILENT_INTERVALS = 3
+# One that is flagged on and off is not well just because its latest reading passed.
+ERRATIC_EPISODES, ERRATIC_SCANS = 3, 16
+
+
+class Condition(Enum):
+    """The state of a sensor after the last scan, worst first."""
+
+    DISTRUSTED = auto()
+    SILENT = auto()
+    DOUBTFUL = auto()
+    ERRATIC = auto()
+    TRUSTED = auto()
+
+
+@dataclass(frozen=True)
+class Fault:
+    """A run of flagged readings that was more than a spike. Times are in seconds."""
+
+    status: Status
+    start: float
+    end: float
+
+
+class Health:
+    """Exact tallies, in the order of the sensors. Times are in seconds, and values in the sensors' units.
+
+    Attributes:
+        scans: How many were taken.
+        counts: Of each verdict, (sensors, verdicts).
+        verdict: On the latest reading. Within a run of flagged ones, the latest that was not `outlier`.
+        since: When the present run of flagged readings began.
+        heard: When the latest reading came; NaN if none has.
+        reading: That reading.
+        error: That reading less its estimate.
+        spikes: How many runs of mere outliers have ended.
+        faults: How many other runs have ended.
+        last_fault: The latest of those, by sensor.
+    """
+
+    def __init__(self, sensors: int) -> None:
+        self.scans = 0
+        self.counts = np.zeros((sensors, len(STATUSES)), np.int64)
+        self.verdict: Codes = np.full(sensors, MISSING, np.uint8)
+        self.since, self.heard, self.reading, self.error = np.full((4, sensors), np.nan)
+        self.spikes, self.faults, self._heard_in_scan = np.zeros((3, sensors), np.int64)
+        self.last_fault: dict[int, Fault] = {}
+        self._onsets = np.full((sensors, ERRATIC_EPISODES), -np.inf)
+
+    def add(self, snapshot: Snapshot, status: Codes) -> None:
+        """Take the next scan."""
+        time = seconds(snapshot.time)
+        self.scans += 1
+        self.counts[np.arange(len(status)), status] += 1
+
+        was, now, present = flagged(self.verdict), flagged(status), status != MISSING
+        ended, begun = was & (status == OK), now & ~was
+        self.spikes += ended & (self.verdict == OUTLIER)
+        for index in np.flatnonzero(ended & (self.verdict != OUTLIER)).tolist():
+            self.faults[index] += 1
+            self.last_fault[index] = Fault(STATUSES[self.verdict[index]], float(self.since[index]), time)
+        self.since[begun] = time
+        self._onsets[begun, :-1], self._onsets[begun, -1] = self._onsets[begun, 1:], self.scans
+
+        news = present & ~(was & (status == OUTLIER))
+        self.verdict[news] = status[news]
+        self.heard[present], self._heard_in_scan[present] = time, self.scans
+        self.reading[present] = snapshot.readings[present]
+        self.error[present] = (snapshot.readings - snapshot.expected)[present]
+
+    def condition(self, index: int) -> Condition:
+        """Return the present state of one sensor."""
+        readings, heard_in = self.scans - self.counts[index, MISSING], self._heard_in_scan[index]
+        if not readings or self.scans - heard_in > _SILENT_INTERVALS * heard_in / readings:
+            return Condition.SILENT
+        if self.verdict[index] != OK:
+            return Condition.DOUBTFUL if self.verdict[index] == OUTLIER else Condition.DISTRUSTED
+        erratic = self.scans - self._onsets[index, 0] < ERRATIC_SCANS
+        return Condition.ERRATIC if erratic else Condition.TRUSTED

@@ -1,0 +1,105 @@
+"""All that is known at the end of a run, and the few facts that several parts of the page share."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from gasdse_framework.arrays import Vector
+from gasdse_framework.interfaces import Sensor
+from gasdse_framework.interfaces.sensors import seconds
+from gasdse_framework.network import Network, Pipe
+from gasdse_framework.report.clock import Clock
+from gasdse_framework.report.health import Condition, Health
+from gasdse_framework.report.history import History
+from gasdse_framework.report.journal import Journal
+from gasdse_framework.report.scales import Scales
+from gasdse_framework.tracking.forecast import Forecast
+from gasdse_framework.tracking.snapshot import Profile, Snapshot
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Outcome:
+    """A finished run. `start` is the time of its first scan in seconds."""
+
+    network: Network
+    sensors: Sequence[Sensor]
+    start: float
+    last: Snapshot
+    history: History
+    health: Health
+    journal: Journal
+    forecast: Forecast | None
+    leak_coverage: Vector | None
+
+    @property
+    def now(self) -> float:
+        """The time of the last scan in seconds."""
+        return seconds(self.last.time)
+
+    @cached_property
+    def clock(self) -> Clock:
+        """How the page shows times."""
+        return Clock(self.last.time)
+
+    @cached_property
+    def scales(self) -> Scales:
+        """The units of the page."""
+        return Scales(self.network, self.sensors, self.last.pressure, self.last.linepack)
+
+    @cached_property
+    def conditions(self) -> list[Condition]:
+        """The present state of each sensor."""
+        return [self.health.condition(index) for index in range(len(self.sensors))]
+
+    @cached_property
+    def pipes(self) -> dict[int, Pipe]:
+        """The pipes, by their position among the branches."""
+        return {i: branch for i, branch in enumerate(self.network.branches) if isinstance(branch, Pipe)}
+
+    @cached_property
+    def covered(self) -> dict[int, float]:
+        """The smallest leak in kg/s that would be found, for the pipes where one would."""
+        rates = self.leak_coverage
+        return {} if rates is None else {i: float(rates[i]) for i in self.pipes if np.isfinite(rates[i])}
+
+    @property
+    def ahead(self) -> Sequence[Profile]:
+        """The steps of the forecast; none without one."""
+        return self.forecast.profiles if self.forecast else ()
+
+    @cached_property
+    def tightest(self) -> tuple[int, int]:
+        """The forecast's node to watch, and the step at which it is lowest. Needs a step `ahead`."""
+        assert self.forecast is not None
+        floor = self.scales.zero if self.forecast.minimum is None else self.forecast.minimum
+        if self.forecast.breach_node is None:
+            lowest = min(self.ahead, key=lambda step: float((step.pressure - floor).min()))
+            node = int(np.argmin(lowest.pressure - floor))
+        else:
+            node = self.network.node_index(self.forecast.breach_node)
+        return node, int(np.argmin([step.pressure[node] for step in self.ahead]))
+
+    def target(self, kind: str, name: str) -> str:
+        """Return the key by which the page selects an event's element; empty if it is none of ours.
+
+        A sensor, a node and a branch may share a name, so the kind of event says where to look first.
+        """
+        if kind.startswith("leak"):
+            order = ("branch", "node", "sensor")
+        elif kind in ("jump", "below_ambient", "low_pressure"):
+            order = ("node", "branch", "sensor")
+        else:
+            order = ("sensor", "node", "branch")
+        found = (f"{group}:{self._index[group][name]}" for group in order if name in self._index[group])
+        return next(found, "")
+
+    @cached_property
+    def _index(self) -> dict[str, dict[str, int]]:
+        groups = {
+            "sensor": [sensor.name for sensor in self.sensors],
+            "node": self.network.node_names,
+            "branch": self.network.branch_names,
+        }
+        return {group: {name: index for index, name in enumerate(names)} for group, names in groups.items()}

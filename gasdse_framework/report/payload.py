@@ -1,0 +1,165 @@
+"""The numbers behind the map and the charts, in the page's units. A `band` is half of a 95 % interval."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from gasdse_framework.arrays import Matrix
+from gasdse_framework.interfaces.sensors import seconds
+from gasdse_framework.report.outcome import Outcome
+from gasdse_framework.report.packing import exact, rounded
+from gasdse_framework.report.placement import Placement
+from gasdse_framework.report.verdicts import STATUSES
+from gasdse_framework.report.wording import BAND, title
+
+_FORECAST_VALUES, _LEAST_STEPS, _MOST_STEPS = 65_000, 4, 400
+
+
+def payload(run: Outcome, placement: Placement) -> dict[str, object]:
+    """Return all that the page's scripts need, ready for JSON."""
+    scales = run.scales
+    return {
+        "dated": run.clock.dated,
+        "units": {
+            "pressure": scales.pressure.label,
+            "difference": scales.pressure.unit,
+            "flow": scales.flow.unit,
+            "linepack": scales.linepack.unit,
+        },
+        "verdicts": [{"key": status.value, "title": title(status)} for status in STATUSES],
+        "nodes": _nodes(run, placement),
+        "branches": _branches(run),
+        "sensors": _sensors(run),
+        "frames": _frames(run),
+        "samples": _samples(run),
+        "linepack": _linepack(run),
+        "forecast": _forecast(run) if run.ahead else None,
+        "leaks": _leaks(run),
+    }
+
+
+def _nodes(run: Outcome, placement: Placement) -> dict[str, object]:
+    network = run.network
+    injects = network.is_held | (network.nominal_offtake < 0)
+    return {
+        "names": network.node_names,
+        "x": exact(placement.points[:, 0]),
+        "y": exact(placement.points[:, 1]),
+        "source": exact(injects, "<u1"),
+        "load": exact(network.has_load, "<u1"),
+    }
+
+
+def _branches(run: Outcome) -> dict[str, object]:
+    network, rates = run.network, np.full(len(run.network.branches), np.nan)
+    rates[list(run.covered)] = list(run.covered.values())
+    return {
+        "names": network.branch_names,
+        "kinds": [_kind(type(branch).__name__) for branch in network.branches],
+        "from": exact(network.from_index, "<u4"),
+        "to": exact(network.to_index, "<u4"),
+        "coverage": None if run.leak_coverage is None else exact(rates / run.scales.flow.size),
+    }
+
+
+def _kind(class_name: str) -> str:
+    return class_name.replace("Regulator", " regulator")
+
+
+def _sensors(run: Outcome) -> list[dict[str, object]]:
+    network = run.network
+    return [
+        {
+            "name": sensor.name,
+            "quantity": sensor.quantity,
+            "onNode": sensor.on_node,
+            "element": (network.node_index if sensor.on_node else network.branch_index)(sensor.element),
+            "end": sensor.end,
+            "unit": shown.scale.label,
+            "difference": shown.scale.unit,
+            "band": BAND * sensor.std / shown.scale.size,
+            "relativeBand": BAND * sensor.relative_std,
+            # A relative deviation is a share of the reading in the sensor's own unit.
+            "shift": shown.shift,
+        }
+        for sensor, shown in zip(run.sensors, run.scales.sensors, strict=True)
+    ]
+
+
+def _frames(run: Outcome) -> dict[str, object]:
+    frames, scales = run.history.frames.items, run.scales
+    packed = _times(run, [frame.time for frame in frames]) | {
+        "pressure": rounded(_pressure(run, _stack(frames, "pressure"))),
+        "pressureBand": rounded(BAND * _stack(frames, "pressure_std") / scales.pressure.size),
+        "status": exact(_stack(frames, "status"), "<u1"),
+    }
+    for name in ("offtake", "flow"):
+        packed[name] = rounded(_stack(frames, name) / scales.flow.size)
+        packed[f"{name}Band"] = rounded(BAND * _stack(frames, f"{name}_std") / scales.flow.size)
+    if run.history.frames.stride > 1:
+        packed |= {end: rounded(_pressure(run, _stack(frames, f"pressure_{end}"))) for end in ("low", "high")}
+    return packed
+
+
+def _samples(run: Outcome) -> dict[str, object]:
+    samples, thinned = run.history.samples.items, run.history.samples.stride > 1
+    gain, shift = _stack(run.scales.sensors, "gain"), _stack(run.scales.sensors, "shift")
+    levels = ("reading", "expected", "low", "high") if thinned else ("reading", "expected")
+    times = _stack(samples, "time")
+    return {name: exact(_stack(samples, name) * gain + shift) for name in levels} | {
+        # Only thinning gives each sensor times of its own.
+        "time": exact(run.clock.axis(times if thinned else times[:, :1]), "<f8"),
+        "band": exact(BAND * _stack(samples, "expected_std") * gain),
+        "status": exact(_stack(samples, "status"), "<u1"),
+    }
+
+
+def _linepack(run: Outcome) -> dict[str, object]:
+    stocks, size = run.history.stocks.items, run.scales.linepack.size
+    ends = ("low", "high") if run.history.stocks.stride > 1 else ()
+    return {end: exact(_stack(stocks, end) / size, "<f8") for end in ends} | {
+        "time": exact(run.clock.axis(_stack(stocks, "time")), "<f8"),
+        "value": exact(_stack(stocks, "linepack") / size, "<f8"),
+        "band": exact(BAND * _stack(stocks, "std") / size),
+    }
+
+
+def _forecast(run: Outcome) -> dict[str, object]:
+    assert run.forecast is not None
+    (node, lowest), scales, minimum = run.tightest, run.scales, run.forecast.minimum
+    affordable = min(max(_FORECAST_VALUES // len(run.network.nodes), _LEAST_STEPS), _MOST_STEPS)
+    kept = np.linspace(len(run.ahead) - 1, 0, min(affordable, len(run.ahead))).round().astype(int)
+    steps = [run.ahead[index] for index in sorted({lowest, *kept})]
+    return _times(run, [seconds(step.time) for step in steps]) | {
+        "node": node,
+        "pressure": rounded(_pressure(run, _stack(steps, "pressure"))),
+        "pressureBand": rounded(BAND * _stack(steps, "pressure_std") / scales.pressure.size),
+        "linepack": exact(_stack(steps, "linepack") / scales.linepack.size, "<f8"),
+        "linepackBand": exact(BAND * _stack(steps, "linepack_std") / scales.linepack.size),
+        "minimum": None if minimum is None else exact(_pressure(run, minimum)),
+    }
+
+
+def _leaks(run: Outcome) -> list[dict[str, object]]:
+    """Return each leak's pipe as last placed, with the first and the last frame that show it."""
+    times = _stack(run.history.frames.items, "time")
+    leaks: list[dict[str, object]] = []
+    for leak in run.journal.leaks:
+        group, _, index = run.target("leak", leak.latest.event.element).partition(":")
+        if group == "branch":
+            first = min(int(np.searchsorted(times, leak.start)), len(times) - 1)
+            last = None if leak.end is None else max(int(np.searchsorted(times, leak.end)) - 1, first)
+            leaks.append({"branch": int(index), "first": first, "last": last})
+    return leaks
+
+
+def _times(run: Outcome, times: Sequence[float]) -> dict[str, object]:
+    return {"time": exact(run.clock.axis(np.array(times)), "<f8"), "labels": list(map(run.clock.text, times))}
+
+
+def _pressure(run: Outcome, absolute: Matrix) -> Matrix:
+    return (absolute - run.scales.zero) / run.scales.pressure.size
+
+
+def _stack(items: Sequence[object], field: str) -> Matrix:
+    return np.array([getattr(item, field) for item in items], dtype=float)
