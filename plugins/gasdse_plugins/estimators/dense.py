@@ -1,6 +1,7 @@
-"""What the two filters with a full covariance share: their memory limit and their first scan."""
+"""What the two filters with a full covariance share: their memory limit, first scan and innovations."""
 
 from abc import abstractmethod
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -21,6 +22,20 @@ _ITERATIONS = 10
 _HALVINGS = 6
 # In deviations of the prior.
 _SETTLED = 1e-3
+_ROUNDING = 1e-12
+
+
+@dataclass(frozen=True, eq=False)
+class _Tangent:
+    """h(x) ≈ H x + offset on every channel, as found after a step with this F."""
+
+    F: Matrix
+    H: Matrix
+    offset: Vector
+    tolerance: Vector
+
+    def holds(self, F: Matrix, x: Vector, h: Vector) -> bool:
+        return F is self.F and bool((np.abs(h - self.H @ x - self.offset) <= self.tolerance).all())
 
 
 class DenseFilter(Estimator):
@@ -42,6 +57,7 @@ class DenseFilter(Estimator):
         The loads may be far from nominal, and friction is quadratic in them. One update about the nominal
         state would leave a large error with a small variance, so Gauss-Newton first finds the noise w.
         """
+        self._tangent: _Tangent | None = None
         noise = np.zeros(len(self.process.disturbances))
         initial = self.process.linearise_initial(boundary)
         for _ in range(_ITERATIONS):
@@ -66,6 +82,20 @@ class DenseFilter(Estimator):
     def _first_variances(self, observation: Observation, innovation: Vector, predicted: Vector) -> Vector:
         """Return the diagonal of R that `_begin` will use, given that of H P Hᵀ."""
         return observation.variances
+
+    def _compare(self, transition: Transition, observation: Observation) -> tuple[Vector, Matrix]:
+        """Return the innovation z − h(x), (m,), and the dense H, (m, n), at the end of `transition`.
+
+        Assembling H can cost more than the rest of a step. So it is kept while the process model hands out
+        the very same F and H still gives h(x) to rounding, which is for ever on the paper's model.
+        """
+        x, tangent = transition.after, self._tangent
+        h = observation.model.predict(x)
+        if tangent is None or not tangent.holds(transition.F, x, h):
+            rows = observation.model.jacobian(x)
+            tolerance = _ROUNDING * (abs(rows) @ np.abs(x))
+            tangent = self._tangent = _Tangent(transition.F, rows.toarray(), h - rows @ x, tolerance)
+        return observation.values - h[observation.channels], tangent.H[observation.channels]
 
     def _towards(self, boundary: Boundary, noise: Vector, change: Vector) -> tuple[Transition, Vector]:
         """Move by as much of `change` as leaves the network a steady state."""

@@ -23,10 +23,8 @@ class Kalman(DenseFilter):
     def step(self, interval: Interval, observation: Observation) -> Estimate:
         transition = self.process.linearise(self._filter.x, interval)
         self._filter.predict(F=transition.F, Q=transition.Q)
-        # This is F x + u, without the rounding of forming u.
-        x = transition.after
-        innovation = observation.values - observation.predict(x)
-        return self._correct(x, observation, innovation, observation.jacobian(x).toarray())
+        # The model's own step stands for F x + u, which filterpy would need a control matrix for.
+        return self._correct(transition.after, observation, *self._compare(transition, observation))
 
     def _begin(
         self, x: Vector, P: Matrix, observation: Observation, innovation: Vector, H: Matrix

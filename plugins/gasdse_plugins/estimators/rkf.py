@@ -1,10 +1,11 @@
 """The robust Kalman filter (Chen et al., eq. 30 to 34), which inflates the variance of a suspect sensor."""
 
 import numpy as np
-from pydantic import Field, PositiveFloat
-from scipy.linalg import cho_factor, cho_solve
+from pydantic import Field
+from scipy.linalg import lapack
 
 from gasdse_framework.interfaces import (
+    ComputationError,
     DenseCovariance,
     Estimate,
     Indices,
@@ -19,14 +20,20 @@ from gasdse_framework.interfaces import (
 )
 from gasdse_plugins.estimators.dense import DenseFilter
 
+# μ stays large for a whole window after a spike. An outlier's own innovation is beyond this many deviations.
+_SURPRISE = 3.0
+# A reading is sharp if its prediction's variance is this many times its own.
+_SHARP = 1e4
+_VERDICTS = (Status.OK, Status.OUTLIER)
+
 
 class RobustOptions(Options):
     """The options of `rkf`."""
 
     window: int = Field(default=4, ge=1, le=10_000)
     """m_W: how many of a sensor's latest readings its μ is taken over."""
-    outlier_ratio: PositiveFloat = 9.0
-    """A reading is an outlier if the window's mean squared innovation is this many times what is expected."""
+    outlier_mu: float = Field(default=4.0, ge=1.0)
+    """A reading far from its prediction is reported as an outlier if its μ is above this."""
 
 
 def variance_scale(mean_square: Vector, predicted_variance: Vector, noise_variance: Vector) -> Vector:
@@ -37,38 +44,53 @@ def variance_scale(mean_square: Vector, predicted_variance: Vector, noise_varian
     return np.maximum((mean_square - predicted_variance) / noise_variance, 1.0)
 
 
-def gain(HP: Matrix, HPH: Matrix, variances: Vector) -> Matrix:
-    """Return K = P Hᵀ (H P Hᵀ + μ R)⁻¹, (n, m), with `variances` the diagonal of μ R (eq. 34)."""
-    factor = cho_factor(HPH + np.diag(variances), check_finite=False)
-    return cho_solve(factor, HP, check_finite=False).T
+def whitening(HPH: Matrix, variances: Vector) -> Matrix:
+    """Return W, (m, m), with Wᵀ W = (H P Hᵀ + μ R)⁻¹, for `variances` the diagonal of μ R (eq. 30)."""
+    root, failed = lapack.dpotrf(HPH + np.diag(variances), lower=1)
+    if failed:
+        raise ComputationError("The covariance of the innovations is not positive definite.")
+    return np.asarray(lapack.dtrtri(root, lower=1)[0]) if len(variances) else HPH
 
 
-def corrected_covariance(P: Matrix, H: Matrix, HP: Matrix, K: Matrix, variances: Vector) -> Matrix:
-    """Return (I − K H) P (I − K H)ᵀ + K μ R Kᵀ, without forming I − K H.
+def correction(
+    P: Matrix, H: Matrix, HP: Matrix, HPH: Matrix, innovation: Vector, variances: Vector
+) -> tuple[Vector, Matrix]:
+    """Return K e and P − K H P (eq. 28 and 29), for the gain K = P Hᵀ (H P Hᵀ + μ R)⁻¹ (eq. 34).
 
-    This is eq. 29 in Joseph's form, in which an error in K cannot make a variance negative.
+    The subtraction loses as many digits as a reading is sharper than its prediction. Where that is many,
+    Joseph's form (I − K H) P (I − K H)ᵀ + K μ R Kᵀ keeps the variances positive.
     """
-    short = P - K @ HP
-    joseph = short - (short @ H.T - K * variances) @ K.T
-    return (joseph + joseph.T) / 2
+    W = whitening(HPH, variances)
+    WHP = W @ HP
+    corrected = P - WHP.T @ WHP
+    if (HPH.diagonal() > _SHARP * variances).any():
+        K = WHP.T @ W
+        corrected -= (corrected @ H.T - K * variances) @ K.T
+    return W @ innovation @ WHP, (corrected + corrected.T) * 0.5
 
 
 class Windows:
-    """The latest squared innovations of each channel. A missing reading leaves its window as it is."""
+    """The latest innovations of each channel (eq. 31). A missing reading leaves its window as it is."""
 
     def __init__(self, length: int) -> None:
-        self._squares = np.zeros((0, length))
+        self._squares, self._expected = np.zeros((length, 0)), np.zeros((length, 0))
         self._counts = np.zeros(0, np.intp)
 
-    def push(self, channels: Indices, innovation: Vector) -> Vector:
-        """Take the innovations of these channels, and return the mean square of each one's window."""
+    def push(self, channels: Indices, squares: Vector, expected: Vector) -> Vector:
+        """Take these channels' e² and (H P Hᵀ + R)ᵢᵢ, and return the mean e² of each one's window.
+
+        Eq. 31 assumes a settled filter. At the start and after a gap the prediction is vague, and its large
+        innovation is no fault of the sensor, so each e² is scaled down by as much as `expected` has shrunk.
+        """
         if len(channels) and (new := channels[-1] + 1 - len(self._counts)) > 0:
-            self._squares = np.pad(self._squares, ((0, new), (0, 0)))
+            self._squares = np.pad(self._squares, ((0, 0), (0, new)))
+            self._expected = np.pad(self._expected, ((0, 0), (0, new)))
             self._counts = np.pad(self._counts, (0, new))
-        length, counts = self._squares.shape[1], self._counts[channels]
-        self._squares[channels, counts % length] = innovation**2
-        self._counts[channels] = counts + 1
-        return np.asarray(self._squares[channels].sum(axis=1) / np.minimum(counts + 1, length))
+        length, counts = len(self._squares), self._counts[channels]
+        slots = counts % length, channels
+        self._squares[slots], self._expected[slots], self._counts[channels] = squares, expected, counts + 1
+        relative = self._squares.take(channels, 1) / np.maximum(self._expected.take(channels, 1), expected)
+        return np.asarray(expected * relative.sum(axis=0) / np.minimum(counts + 1, length))
 
 
 class RobustKalman(DenseFilter):
@@ -79,9 +101,8 @@ class RobustKalman(DenseFilter):
 
     def step(self, interval: Interval, observation: Observation) -> Estimate:
         transition = self.process.linearise(self._x, interval)
-        x, P = transition.after, transition.F @ self._P @ transition.F.T + transition.Q
-        innovation = observation.values - observation.predict(x)
-        return self._correct(x, P, observation, innovation, observation.jacobian(x).toarray())
+        P = transition.F @ self._P @ transition.F.T + transition.Q
+        return self._correct(transition.after, P, observation, *self._compare(transition, observation))
 
     def _begin(
         self, x: Vector, P: Matrix, observation: Observation, innovation: Vector, H: Matrix
@@ -97,12 +118,12 @@ class RobustKalman(DenseFilter):
     ) -> Estimate:
         R, HP = observation.variances, H @ P
         HPH = HP @ H.T
-        mean_square = self._windows.push(observation.channels, innovation)
-        mu = variance_scale(mean_square, HPH.diagonal(), R)
-        K = gain(HP, HPH, mu * R)
-        self._x, self._P = x + K @ innovation, corrected_covariance(P, H, HP, K, mu * R)
-        suspect = mean_square > self.options.outlier_ratio * (HPH.diagonal() + R)
-        status = [Status.OUTLIER if each else Status.OK for each in suspect]
+        predicted, squares = np.maximum(HPH.diagonal(), 0.0), innovation**2
+        mu = variance_scale(self._windows.push(observation.channels, squares, predicted + R), predicted, R)
+        change, self._P = correction(P, H, HP, HPH, innovation, mu * R)
+        self._x = x + change
+        outlier = (mu > self.options.outlier_mu) & (squares > _SURPRISE**2 * (predicted + R))
+        status = [_VERDICTS[each] for each in outlier.tolist()]
         diagnostics = {"innovation": innovation, "mu": mu}
         return Estimate(self._x, DenseCovariance(self._P), status, diagnostics=diagnostics)
 

@@ -62,7 +62,7 @@ class Box:
         )
         given = np.append(np.flatnonzero(network.has_load), np.flatnonzero(network.is_held))
         devices = mesh.first_edge[np.isfinite(network.nominal_setting)]
-        settings = self.losses(_scaled(about.by_setting, pick(devices, edges).T))
+        settings = self.losses(_scaled(about.by_setting, csr_array(pick(devices, edges).T)))
         self.inputs = csr_array(hstack([pick(given, self.size).T, settings]))
         self._constant = np.append(np.zeros(points + edges), -about.offset)
 

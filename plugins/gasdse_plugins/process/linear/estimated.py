@@ -1,7 +1,7 @@
 """The form for real networks: the boundary values that nobody gives are states."""
 
 import numpy as np
-from scipy.sparse import block_array, block_diag, csr_array, eye_array, hstack, vstack
+from scipy.sparse import block_diag, csr_array, hstack, vstack
 
 from gasdse_framework.interfaces import Boundary, Disturbance, Interval, Sparse, Transition, Vector
 from gasdse_plugins.process.drivers import Drivers, Motion, Wander
@@ -72,8 +72,8 @@ class EstimatedBoundary:
 
     def _system(self, A: Sparse, B: Sparse) -> Transition:
         """Return the part of a step that does not depend on the state: 𝒜, and the gas's own part of ℬ."""
-        whole = csr_array(block_array([[eye_array(self._drivers.size), None], [-self._inputs, A]]))
-        size = whole.shape[0]
+        size = self.gas.shape[1]
+        whole = csr_array(vstack([pick(np.arange(self._drivers.size), size), hstack([-self._inputs, A])]))
         return Transition(
             np.zeros(size), np.zeros(size), whole, csr_array(self.gas.T @ B @ self.gas), csr_array((size, 0))
         )

@@ -1,7 +1,7 @@
 """The paper's form: the boundary values are given, and noise falls on every state."""
 
 import numpy as np
-from scipy.sparse import block_array, csr_array, diags_array, eye_array
+from scipy.sparse import block_diag, csr_array, diags_array, eye_array
 
 from gasdse_framework.interfaces import Boundary, Disturbance, Interval, Sparse, Transition, Vector
 from gasdse_plugins.process.linear.box import Box, pick
@@ -58,7 +58,7 @@ class KnownBoundary:
         return self._advance(system, state, interval.boundary, noise)
 
     def _system(self, A: Sparse, B: Sparse, noise_scale: float) -> Transition:
-        whole = csr_array(block_array([[eye_array(self._count), None], [None, A]]))
+        whole = csr_array(block_diag([csr_array(eye_array(self._count)), A]))
         nothing = np.zeros(self._size)
         # With 𝒢 = 𝒜 √Q the noise reaches the state unmixed, so Q is diagonal.
         G = csr_array(whole @ self._root * noise_scale)

@@ -67,7 +67,7 @@ class Linear(ProcessModel):
         return self._form.step(state, interval, noise)
 
     def evaluate(self, quantity: Quantity, state: Vector) -> Vector:
-        values = self._rows[quantity] @ state
+        values: Vector = self._rows[quantity] @ state
         return values + self._linepack_offset if quantity == Quantity.LINEPACK else values
 
     def jacobian(self, quantity: Quantity, state: Vector) -> Sparse:
