@@ -93,7 +93,7 @@ def simulate_day(
     measurement = installed().create(MeasurementModel, "scada", _TRUTH)  # type: ignore[type-abstract]
     measurement.setup(process, instruments)
 
-    for_operation, for_step, for_noise, for_faults = np.random.default_rng(seed).spawn(4)
+    for_operation, for_step, for_noise, _ = _streams(seed)
     clock = np.arange(int(hours * _HOUR / step + 1e-9) + 1) * step / _HOUR
     times = [_START + pd.Timedelta(seconds=index * step) for index in range(len(clock))]
     operation, capacity = Operation(loaded, for_operation), Capacity(process)
@@ -112,20 +112,28 @@ def simulate_day(
         raise ComputationError(f"{loaded.name} cannot carry a day at even a tenth of its loads. {failure}")
 
     exact = np.array([measurement.predict(state) for state in states])
-    std = _noise_std(exact, instruments)
-    values = exact + std * for_noise.standard_normal(exact.shape)
-    faults = spoil(values, std, instruments, times, conditions, for_faults)
+    values = exact + _noise_std(exact, instruments) * for_noise.standard_normal(exact.shape)
     unmarked = np.zeros(values.shape, dtype=bool)
-    return Day(
+    healthy = Day(
         network=loaded,
         sensors=instruments,
         scans=tuple(map(Scan, times, values, unmarked)),
         exact=exact,
         truth=tuple(profile(process, time, state) for time, state in zip(times, states, strict=True)),
         boundaries=tuple(operation.at(hour, level, jump) for hour in clock),
-        faults=tuple(faults),
+        faults=(),
         level=level,
     )
+    return with_faults(healthy, seed, conditions)
+
+
+def with_faults(healthy: Day, seed: int, conditions: Collection[str]) -> Day:
+    """Return a day whose sensors suffer `conditions`. One costly truth can so serve many of them."""
+    values = np.array([scan.values for scan in healthy.scans])
+    std, times = _noise_std(healthy.exact, healthy.sensors), [pd.Timestamp(s.time) for s in healthy.scans]
+    faults = spoil(values, std, healthy.sensors, times, conditions, _streams(seed)[-1])
+    scans = tuple(replace(scan, values=row) for scan, row in zip(healthy.scans, values, strict=True))
+    return replace(healthy, scans=scans, faults=tuple(faults))
 
 
 def check_day(seed: int, hours: float, step: float, conditions: Collection[str]) -> None:
@@ -141,6 +149,11 @@ def check_day(seed: int, hours: float, step: float, conditions: Collection[str])
         problems.append(f"The step ({step:g} s) must be above zero and no longer than the run ({hours:g} h).")
     if problems:
         raise InputError(*problems)
+
+
+def _streams(seed: int) -> list[np.random.Generator]:
+    """Keep chance apart for the operation, the load step, the noise and the faults."""
+    return np.random.default_rng(seed).spawn(4)
 
 
 @dataclass(frozen=True)

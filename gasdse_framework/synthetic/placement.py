@@ -4,7 +4,7 @@ from typing import Literal
 
 import numpy as np
 
-from gasdse_framework.arrays import Indices, Mask
+from gasdse_framework.arrays import Mask
 from gasdse_framework.interfaces import ProcessModel, Sensor
 from gasdse_framework.loading import load_network
 from gasdse_framework.network import BAR
@@ -30,9 +30,9 @@ def default_sensors(network: object, *, seed: int = 0) -> tuple[Sensor, ...]:
     process.setup(loaded)
     gauge = light_load_pressure(process) - loaded.ambient
 
-    def some(candidates: Mask) -> Indices:
+    def some(candidates: Mask) -> list[int]:
         count = min(int(np.ceil(_SHARE * candidates.sum())), _MOST)
-        return np.sort(random.choice(np.flatnonzero(candidates), count, replace=False))
+        return sorted(map(int, random.choice(np.flatnonzero(candidates), count, replace=False)))
 
     def transmitter(node: int) -> Sensor:
         name, std = loaded.node_names[node], _rounded(max(_PRESSURE_STD * gauge[node], _LEAST_PRESSURE_STD))
@@ -49,7 +49,7 @@ def default_sensors(network: object, *, seed: int = 0) -> tuple[Sensor, ...]:
             relative_std=_FLOW_STD,
         )
 
-    sources = np.flatnonzero(loaded.is_held)
+    sources = np.flatnonzero(loaded.is_held).tolist()
     return (
         *(transmitter(node) for node in (*sources, *some(~loaded.is_held))),
         *(meter(node, "supply") for node in sources),

@@ -1,0 +1,79 @@
+"""`gasdse compare`."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Option
+
+from gasdse_framework import comparison
+from gasdse_framework.cli import options
+from gasdse_framework.cli.terminal import progress_bar, say, section, table
+from gasdse_framework.comparison.outcome import FILES, cells, failures, write
+from gasdse_framework.inputs import parse_duration
+from gasdse_framework.outputs.staging import staged_output
+from gasdse_framework.registry import DEFAULT_MEASUREMENT, DEFAULT_PROCESS
+from gasdse_framework.synthetic import CONDITIONS
+
+_WHERE = "Where it runs"
+
+
+def compare(
+    out: options.Out,
+    network: options.NetworkArgument = "case30",
+    sensors: Annotated[
+        Path | None, Option(metavar="FILE", help="A table of sensors; by default some are placed for you.")
+    ] = None,
+    estimator: Annotated[
+        list[str] | None,
+        Option(metavar="NAME,...", help="May be repeated; by default all that are installed."),
+    ] = None,
+    condition: Annotated[
+        list[str] | None,
+        Option(metavar="NAME,...", help=f"May be repeated; by default all of {', '.join(CONDITIONS)}."),
+    ] = None,
+    seeds: Annotated[int, Option(metavar="N", help="How many days to simulate.")] = 3,
+    hours: Annotated[float, Option(metavar="H", help="The length of each.")] = 24,
+    step: Annotated[str, Option(metavar="DURATION", help="The time between scans.")] = "15min",
+    process: options.ProcessName = DEFAULT_PROCESS,
+    measurement: options.MeasurementName = DEFAULT_MEASUREMENT,
+    assignments: options.Assignments = None,
+    workers: Annotated[
+        int | None,
+        Option(metavar="N", help="Local processes; by default one a core.", rich_help_panel=_WHERE),
+    ] = None,
+    scheduler: Annotated[
+        str | None, Option(metavar="ADDRESS", help="A Dask scheduler to use instead.", rich_help_panel=_WHERE)
+    ] = None,
+) -> None:
+    """Rank estimators on simulated days with faulty sensors."""
+    with (
+        staged_output(out, inputs=(network, sensors), writes=FILES) as folder,
+        progress_bar("Comparing") as progress,
+    ):
+        result = comparison.compare(
+            network,
+            sensors,
+            estimators=_names(estimator) if estimator else None,
+            conditions=_names(condition) if condition else CONDITIONS,
+            seeds=seeds,
+            hours=hours,
+            step=parse_duration(step),
+            process=process,
+            measurement=measurement,
+            options=options.settings(assignments),
+            workers=workers,
+            scheduler=scheduler,
+            progress=progress,
+        )
+        write(result, folder)
+    header, *rows = cells(result.table)
+    say(f"{result.title}.", "bold")
+    table(header, rows)
+    section("Failures", list(failures(result.table)), "bold red")
+    section("Notes", result.notes)
+    say()
+    say(f"Wrote {', '.join(FILES)} to {out}")
+
+
+def _names(given: list[str]) -> list[str]:
+    return [name.strip() for each in given for name in each.split(",") if name.strip()]

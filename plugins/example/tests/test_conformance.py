@@ -1,0 +1,3 @@
+from gasdse_framework.testing import conformance
+
+test_conformance = conformance("enkf")
