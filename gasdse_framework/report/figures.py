@@ -47,7 +47,7 @@ def leak_sentence(run: Outcome) -> str:
     if run.leak_coverage is None:
         return "Leak detection was off."
     if not run.covered:
-        return "These sensors cannot tell a leak from a load or a sensor fault on any pipe, so none is ruled out."
+        return "No leak is ruled out: these sensors cannot tell one from a load or a faulty sensor."
     rates, total = list(run.covered.values()), len(run.pipes)
     least, most = (run.scales.flow.amount(rate) for rate in (min(rates), max(rates)))
     size = least if least == most else f"between {least} and {most}, depending on the pipe"
@@ -57,7 +57,7 @@ def leak_sentence(run: Outcome) -> str:
     share = sum(run.pipes[i].length for i in run.covered) / (sum(p.length for p in run.pipes.values()) or 1)
     return (
         f"Leak detection covers {len(rates):,} of {count(total, 'pipe')}, {number(100 * share, 2)} % of the "
-        f"length. The smallest leak that it would find there is {size}. Elsewhere a leak would raise no alarm."
+        f"length. The smallest leak that it would find there is {size}. Elsewhere it may miss any leak."
     )
 
 
@@ -88,10 +88,10 @@ def forecast_sentence(run: Outcome) -> str:
     pressure = scales.pressure_at(node, lowest.pressure[node], lowest.pressure_std[node])
     linepack = " ± ".join(scales.linepack.banded(end.linepack, end.linepack_std))
     name, breached = run.network.node_names[node], run.forecast.breach_node is not None
-    role = "the first to reach the minimum" if breached else "the lowest"
+    role = "is the first to reach the minimum" if breached else "may fall lowest"
     safe = run.forecast.minimum is not None and not breached
     return (
-        f"Over the next {span(seconds(end.time) - run.now)}, node {name} is {role}, with {pressure} at "
+        f"Over the next {span(seconds(end.time) - run.now)}, node {name} {role}: {pressure} at "
         f"{run.clock.text(seconds(lowest.time))}. {'No node is expected to reach the minimum. ' * safe}"
         f"The linepack ends at {linepack} {scales.linepack.unit}."
     )
@@ -101,16 +101,18 @@ def thinning_sentence(run: Outcome) -> str:
     """Return what the charts of a long run leave out; empty if nothing."""
     history = run.history
     series = {
-        "the map, nodes and branches": history.frames,
-        "sensors": history.samples,
-        "linepack": history.stocks,
+        "the map, nodes and branches": history.frames.stride,
+        "sensors": history.samples.stride,
+        "linepack": history.stocks.stride,
     }
-    strides = [f"{each.stride:,} for {what}" for what, each in series.items() if each.stride > 1]
+    strides = [f"{stride:,} for {what}" for what, stride in series.items() if stride > 1]
     if not strides:
         return ""
+    if len(set(series.values())) == 1:
+        strides = [f"{history.frames.stride:,}"]
     return (
         f"This run is thinned for drawing. Of its {run.health.scans:,} scans, one is drawn in every "
-        f"{', in every '.join(strides)}. Grey shows the whole range of the pressures, readings and linepack "
+        f"{'; in every '.join(strides)}. Grey shows the whole range of the pressures, readings and linepack "
         "in between, and a stretch with flagged readings shows its worst one. Counts and extremes are taken "
         "over every scan."
     )

@@ -6,12 +6,13 @@ from typing import Literal, TypeAlias
 
 import numpy as np
 
+from gasdse_framework.arrays import Vector
 from gasdse_framework.interfaces import Event, Status
 from gasdse_framework.interfaces.sensors import seconds
 from gasdse_framework.report.health import ERRATIC_EPISODES, ERRATIC_SCANS, Condition
 from gasdse_framework.report.outcome import Outcome
-from gasdse_framework.report.verdicts import STATUSES
-from gasdse_framework.report.wording import count, some, span, title
+from gasdse_framework.report.verdicts import MISSING, STATUSES
+from gasdse_framework.report.wording import BAND, count, some, span, title
 
 Urgency: TypeAlias = Literal["alarm", "check", "watch", "over"]
 
@@ -41,7 +42,7 @@ class Finding:
 
 def findings(run: Outcome) -> list[Finding]:
     """Return everything worth saying, the most urgent first."""
-    parts = (_leaks, _suction, _ahead, _sensors_now, _sensors_before, _other_events)
+    parts = (_leaks, _suction, _ahead, _sensors_now, _sensors_before, _lost_readings, _other_events)
     return sorted((each for part in parts for each in part(run)), key=lambda each: _ORDER.index(each.urgency))
 
 
@@ -111,8 +112,24 @@ def _ahead(run: Outcome) -> Iterator[Finding]:
         event = entries[-1].event
         urgency: Urgency = "alarm" if entries[-1].time >= run.now else "over"
         yield Finding(urgency, "Low pressure", event.message, run.target(event.kind, event.element))
+    elif forecast and forecast.minimum is not None and run.ahead:
+        yield from _near_miss(run, forecast.minimum)
     if entries := run.journal.by_kind.get("forecast_ended"):
         yield Finding("check", "The forecast could not be finished", entries[-1].event.message)
+
+
+def _near_miss(run: Outcome, minimum: Vector) -> Iterator[Finding]:
+    node, _ = run.tightest
+    for step in run.ahead:
+        if step.pressure[node] - BAND * step.pressure_std[node] <= minimum[node]:
+            yield Finding(
+                "watch",
+                f"Node {run.network.node_names[node]} could reach the minimum pressure",
+                f"That is not expected, but {run.scales.pressure_at(node, minimum[node])} lies within the "
+                f"forecast's band from {run.clock.text(seconds(step.time))}.",
+                f"node:{node}",
+            )
+            return
 
 
 def _sensors_now(run: Outcome) -> Iterator[Finding]:
@@ -151,7 +168,19 @@ def _complaint(run: Outcome, index: int) -> tuple[str, str]:
         Status.STUCK: f"is stuck at {scale.level(health.reading[index], sensor)}",
         Status.BAD_QUALITY: "is marked as bad quality by its source",
     }.get(status, f"is {title(status).lower()}")
-    return f"{name} {state}", f"{what} Not trusted since {since}. Have it checked."
+    return f"{name} {state}", f"{what} Not trusted since {since}. {_advice(run, index)}"
+
+
+def _advice(run: Outcome, index: int) -> str:
+    """A sensor that is off may be right about gas that the estimate does not know to be escaping."""
+    sensor, leak = run.sensors[index], run.journal.open_leak
+    if STATUSES[run.health.verdict[index]] in (Status.BIASED, Status.DRIFTING) and sensor.on_node:
+        leaking = (pipe for pipe in run.pipes.values() if leak and pipe.name == leak.latest.event.element)
+        if any(sensor.element in (pipe.from_node, pipe.to_node) for pipe in leaking):
+            return "It is next to the leak, which may be the cause."
+        if sensor.quantity == "offtake" and run.health.error[index] < 0:
+            return "Have it checked; if it is sound, gas may be escaping near it."
+    return "Have it checked."
 
 
 def _sensors_before(run: Outcome) -> Iterator[Finding]:
@@ -172,11 +201,19 @@ def _sensors_before(run: Outcome) -> Iterator[Finding]:
                 + f" It had {count(earlier, 'fault')} before that." * (earlier > 0),
                 f"sensor:{index}",
             )
-    if spikes := int(health.spikes.sum()):
-        worst = np.argsort(-health.spikes, kind="stable")[: np.count_nonzero(health.spikes)]
-        names = some([run.sensors[index].name for index in worst])
-        headline = f"{count(spikes, 'spike was', 'spikes were')} set aside"
-        yield Finding("over", headline, f"On {names}.", f"sensor:{worst[0]}")
+
+
+def _lost_readings(run: Outcome) -> Iterator[Finding]:
+    reporting = np.array([each is not Condition.SILENT for each in run.conditions], dtype=bool)
+    for tally, noun, fate in (
+        (run.health.spikes, "spike", "set aside"),
+        (run.health.counts[:, MISSING] * reporting, "reading", "missing"),
+    ):
+        if total := int(tally.sum()):
+            worst = np.argsort(-tally, kind="stable")[: np.count_nonzero(tally)]
+            headline = f"{count(total, noun)} {'was' if total == 1 else 'were'} {fate}"
+            names = some([run.sensors[index].name for index in worst])
+            yield Finding("over", headline, f"From {names}.", f"sensor:{worst[0]}")
 
 
 def _other_events(run: Outcome) -> Iterator[Finding]:

@@ -40,6 +40,7 @@ class Health:
 
     Attributes:
         scans: How many were taken.
+        judged: Whether the estimator has given any verdict of its own.
         counts: Of each verdict, (sensors, verdicts).
         verdict: On the latest reading. Within a run of flagged ones, the latest that was not `outlier`.
         since: When the present run of flagged readings began.
@@ -52,7 +53,7 @@ class Health:
     """
 
     def __init__(self, sensors: int) -> None:
-        self.scans = 0
+        self.scans, self.judged = 0, False
         self.counts = np.zeros((sensors, len(STATUSES)), np.int64)
         self.verdict: Codes = np.full(sensors, MISSING, np.uint8)
         self.since, self.heard, self.reading, self.error = np.full((4, sensors), np.nan)
@@ -64,6 +65,7 @@ class Health:
         """Take the next scan."""
         time = seconds(snapshot.time)
         self.scans += 1
+        self.judged |= snapshot.estimate.status is not None
         self.counts[np.arange(len(status)), status] += 1
 
         was, now, present = flagged(self.verdict), flagged(status), status != MISSING

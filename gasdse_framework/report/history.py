@@ -14,7 +14,7 @@ from gasdse_framework.tracking.snapshot import Snapshot
 # More points than this do not show on a screen.
 _MOST_POINTS, _LEAST_POINTS = 1500, 8
 # With Plotly's 5 MB, these keep the page of a town grid under 15 MB however long the run.
-_NETWORK_VALUES, _SENSOR_POINTS = 2_050_000, 100_000
+_NETWORK_VALUES, _SENSOR_POINTS = 2_050_000, 60_000
 
 
 @dataclass(frozen=True, eq=False)

@@ -51,7 +51,7 @@ def _pivots(links: Sparse, count: int) -> tuple[Indices, Matrix]:
     nearest = np.full(links.shape[0], np.inf)
     for row in range(count):
         pivots[row] = np.argmax(nearest)
-        hops[row] = dijkstra(links, indices=int(pivots[row]), unweighted=True)
+        hops[row] = dijkstra(links, indices=pivots[row : row + 1], unweighted=True)[0]
         nearest = np.minimum(nearest, hops[row])
     joined = np.isfinite(hops)
     return pivots, np.where(joined, hops, hops[joined].max() + 2)

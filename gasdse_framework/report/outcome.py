@@ -15,6 +15,7 @@ from gasdse_framework.report.health import Condition, Health
 from gasdse_framework.report.history import History
 from gasdse_framework.report.journal import Journal
 from gasdse_framework.report.scales import Scales
+from gasdse_framework.report.wording import BAND
 from gasdse_framework.tracking.forecast import Forecast
 from gasdse_framework.tracking.snapshot import Profile, Snapshot
 
@@ -71,15 +72,13 @@ class Outcome:
 
     @cached_property
     def tightest(self) -> tuple[int, int]:
-        """The forecast's node to watch, and the step at which it is lowest. Needs a step `ahead`."""
+        """The node and the step of the forecast whose band reaches lowest; after a breach, on its node."""
         assert self.forecast is not None
         floor = self.scales.zero if self.forecast.minimum is None else self.forecast.minimum
-        if self.forecast.breach_node is None:
-            lowest = min(self.ahead, key=lambda step: float((step.pressure - floor).min()))
-            node = int(np.argmin(lowest.pressure - floor))
-        else:
-            node = self.network.node_index(self.forecast.breach_node)
-        return node, int(np.argmin([step.pressure[node] for step in self.ahead]))
+        margins = np.array([step.pressure - BAND * step.pressure_std - floor for step in self.ahead])
+        breached = self.forecast.breach_node
+        node = int(margins.min(axis=0).argmin()) if breached is None else self.network.node_index(breached)
+        return node, int(margins[:, node].argmin())
 
     def target(self, kind: str, name: str) -> str:
         """Return the key by which the page selects an event's element; empty if it is none of ours.

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.sparse import coo_array, diags_array, eye_array
+from scipy.sparse import coo_array, csr_array, diags_array, eye_array
 from scipy.sparse.linalg import splu
 
 from gasdse_framework.arrays import Mask, Matrix, Sparse
@@ -42,7 +42,7 @@ def _links(network: Network) -> Sparse:
     size, proper = len(network.nodes), network.from_index != network.to_index
     ends = network.from_index[proper], network.to_index[proper]
     one_way = coo_array((np.ones(len(ends[0])), ends), shape=(size, size)).tocsr()
-    return (one_way + one_way.T).tocsr().sign()
+    return csr_array((one_way + one_way.T).sign())
 
 
 def _in_degrees(network: Network, points: Matrix, known: Mask) -> bool:

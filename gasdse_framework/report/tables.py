@@ -63,7 +63,7 @@ def sensor_rows(run: Outcome) -> Iterator[SensorRow]:
     """Yield the sensors, the worst first."""
     health, counts = run.health, run.health.counts
     flags = health.scans - counts[:, OK] - counts[:, MISSING]
-    order = np.lexsort((-counts[:, MISSING], -flags, [each.value for each in run.conditions]))
+    order = np.lexsort((-counts[:, MISSING], -flags, np.array([each.value for each in run.conditions])))
     for index in order.tolist():
         sensor, condition, reading = run.sensors[index], run.conditions[index], health.reading[index]
         tally = [
@@ -78,7 +78,7 @@ def sensor_rows(run: Outcome) -> Iterator[SensorRow]:
             latest=run.scales.sensors[index].level(reading, sensor) if np.isfinite(reading) else "–",
             trusted=int(counts[index, OK]),
             missing=int(counts[index, MISSING]),
-            flags=", ".join(f"{n:,} {title(status).lower()}" for status, n in tally),
+            flags=", ".join(f"{title(status).lower()} {n:,}" for status, n in tally),
         )
 
 

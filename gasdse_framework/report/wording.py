@@ -4,11 +4,10 @@ import math
 from collections.abc import Sequence
 
 BAND = 1.96
-"""Every ± on the page is this many deviations: the 95 % band."""
+"""The deviations in half of a 95 % band."""
 
 _NAMES = {
     "ok": "Trusted",
-    "outlier": "Spike",
     "jump": "Abrupt change",
     "below_ambient": "Below air pressure",
 }

@@ -44,7 +44,9 @@ class Panel {
       text: values.map((value, index) => formatBanded(value, bands[index])),
       name,
       mode: times.length > 1 ? "lines" : "markers",
-      line: { color: colours.line, width: 1.8, dash },
+      line: { color: colours.line, width: times.length > 500 ? 0.8 : 1.8, dash },
+      // A single scan has no area to shade.
+      error_y: { array: bands, visible: times.length === 1, color: colours.line },
       hovertemplate: "%{text}",
     });
     return this;
@@ -69,7 +71,7 @@ class Panel {
       const rows = range(times.length).filter((row) => status[row] === code && Number.isFinite(values[row]));
       if (!rows.length) return;
       const marker = isFlagged(code)
-        ? { color: verdictColour(code), size: key === "outlier" ? 9 : 6, symbol: SYMBOLS[key] ?? "cross" }
+        ? { color: verdictColour(code), size: key === "outlier" && rows.length < 20 ? 9 : 6, symbol: SYMBOLS[key] ?? "cross" }
         : { color: "#1c2530", size: times.length > 300 ? 2.5 : 4, opacity: 0.65 };
       (isFlagged(code) ? this.flagged : this.traces).push({
         x: rows.map((row) => onAxis(times[row])),
@@ -105,20 +107,24 @@ class Panel {
 
 /** Draws one or two panels over a shared time axis. */
 function drawChart(element, panels) {
-  const axis = { gridcolor: "#edf0f3", zeroline: false, automargin: true };
+  const axis = { gridcolor: "#edf0f3", zeroline: false, automargin: true, ticklabelstandoff: 4 };
   const domains = panels.length > 1 ? [[0.42, 1], [0, 0.35]] : [[0, 1]];
   const layout = {
-    margin: { l: 56, r: 8, t: 8, b: 24 },
+    margin: { l: 56, r: 16, t: 28, b: 24 },
     font: { family: getComputedStyle(document.body).fontFamily, size: 12, color: "#586575" },
     hovermode: "x unified",
     showlegend: true,
-    legend: { orientation: "h", x: 0, y: 1.01, yanchor: "bottom", traceorder: "normal" },
+    legend: { orientation: "h", x: 0, y: 1, yanchor: "bottom", traceorder: "normal" },
     xaxis: {
       ...axis,
       anchor: panels.length > 1 ? "y2" : "y",
       ...(DATA.dated ? { type: "date", hoverformat: "%-d %b %H:%M" } : { ticksuffix: " s", tickformat: ",~f" }),
     },
   };
+  if (DATA.linepack.time.columns === 1 && !forecast) {
+    const [now, margin] = [frames.time.at(0, 0), DATA.dated ? 36e5 : 3600];
+    layout.xaxis.range = [now - margin, now + margin].map(onAxis);
+  }
   const named = new Set();
   const traces = panels.flatMap((panel, index) => {
     const suffix = index ? index + 1 : "";

@@ -87,10 +87,11 @@ function decimalsFor(size, digits = 1) {
   return size > 0 ? Math.min(Math.max(digits - 1 - Math.floor(Math.log10(size)), 0), 9) : 2;
 }
 
-function format(value, decimals) {
-  const options = { minimumFractionDigits: decimals, maximumFractionDigits: decimals };
-  return value.toLocaleString("en", options).replace("-", "−");
-}
+// Making a formatter costs far more than using one.
+const FORMATTERS = range(10).map(
+  (decimals) => new Intl.NumberFormat("en", { minimumFractionDigits: decimals, maximumFractionDigits: decimals }),
+);
+const format = (value, decimals) => FORMATTERS[decimals].format(value).replace("-", "−");
 
 function formatBanded(value, band) {
   const decimals = decimalsFor(Math.max(band, 1e-5 * Math.abs(value)));

@@ -5,6 +5,8 @@ const LEAK = "#c4161c";
 const FLAGGED = "#e8590c";
 const PADDING = 30;
 const REACH = 12;
+// Gradients are slow, and pay only where pipes are long on the screen.
+const MOST_GRADED = 300;
 // More names than these would hide the network.
 const MOST_NODE_LABELS = 60;
 const MOST_SUSPECT_LABELS = 12;
@@ -133,6 +135,16 @@ class NetworkMap {
     this.pen.stroke();
   }
 
+  /** The colours along a branch; null if it is too short to show them. */
+  gradient(branch, nodeColours, middle) {
+    const [x0, y0, x1, y1] = this.endsOf(branch);
+    if (Math.hypot(x1 - x0, y1 - y0) < 20 || !(this.inView(x0, y0) || this.inView(x1, y1))) return null;
+    const gradient = this.pen.createLinearGradient(x0, y0, x1, y1);
+    const stops = [nodeColours[branches.from.values[branch]], middle, nodeColours[branches.to.values[branch]]];
+    stops.forEach((colour, index) => gradient.addColorStop(index / 2, colour));
+    return gradient;
+  }
+
   disc(x, y, radius, { fill, stroke, width = 1 }) {
     this.pen.beginPath();
     this.pen.arc(x, y, radius, 0, 2 * Math.PI);
@@ -154,7 +166,10 @@ class NetworkMap {
   drawNetwork(visible) {
     const [nodeColours, branchColours] = this.colouring.at(this.position);
     const width = Math.max(0.7 * this.radius, 1.4);
-    branchColours.forEach((colour, branch) => this.line(branch, colour, width));
+    const graded = visible.length <= MOST_GRADED && !this.colouring.ofBranches;
+    branchColours.forEach((colour, branch) => {
+      this.line(branch, (graded && this.gradient(branch, nodeColours, colour)) || colour, width);
+    });
     for (const branch of this.leaking) {
       this.line(branch, LEAK, width + 5);
       this.disc(...this.pointOf(`branch:${branch}`), 12, { stroke: LEAK, width: 2 });
@@ -214,14 +229,15 @@ class NetworkMap {
     if (!this.inView(x, y)) return;
     const shown = text.length > 40 ? `${text.slice(0, 39)}…` : text;
     pen.font = `${urgent ? "bold 12px" : "11px"} ${getComputedStyle(this.canvas).fontFamily}`;
-    const [width, gap] = [pen.measureText(shown).width, urgent ? 13 : this.radius + 3];
+    const [width, gap] = [pen.measureText(shown).width, urgent ? 13 : this.radius + 4];
     const centred = Math.min(Math.max(x - width / 2, 2), this.width - width - 2);
-    const corners = [[x + gap, y - 17], [x - gap - width, y - 17], [x + gap, y + 4], [x - gap - width, y + 4]];
-    const spots = [...corners, [centred, y - gap - 14], [centred, y + gap]];
+    const corners = [y - 19, y + 6].flatMap((top) => [[x + gap, top], [x - gap - width, top]]);
+    const upright = [[centred, y - gap - 14], [centred, y + gap + 1]];
+    const spots = urgent ? [...upright, ...corners] : [...corners, ...upright];
     const boxes = spots.map(([left, top]) => [left, top, left + width, top + 13]);
     const apart = (a, b) => a[2] <= b[0] || b[2] <= a[0] || a[3] <= b[1] || b[3] <= a[1];
     const fits = (box) => this.inView(box[0], box[1]) && this.inView(box[2], box[3]);
-    const box = boxes.find((each) => fits(each) && taken.every((other) => apart(each, other))) ?? (urgent && boxes[4]);
+    const box = boxes.find((each) => fits(each) && taken.every((other) => apart(each, other))) ?? (urgent && boxes[0]);
     if (!box) return;
     taken.push(box);
     Object.assign(pen, { textBaseline: "top", strokeStyle: "white", lineWidth: urgent ? 5 : 3, fillStyle: colour });

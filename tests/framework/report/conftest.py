@@ -1,0 +1,117 @@
+"""Made-up snapshots, so that each test states exactly what the report is told."""
+
+import html
+import json
+import re
+from base64 import b64decode
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from gasdse_framework.interfaces import Estimate, Sensor, Status
+from gasdse_framework.network import BAR, Network, Node, Pipe
+from gasdse_framework.report import Report
+from gasdse_framework.tracking.forecast import Forecast
+from gasdse_framework.tracking.snapshot import Snapshot
+
+
+class MadeUpRun:
+    """A line of nodes n0, n1, … joined by pipes p0, p1, …, with gauges PT0, PT1, …, scanned every 15 min."""
+
+    def __init__(self, nodes=3, gauges=3, *, bar=30.0, load=1.0, unit="bar", start="2026-01-12", suffix=""):
+        names = [f"n{index}{suffix}" for index in range(nodes)]
+        self.network = Network(
+            [
+                Node(
+                    name, offtake=load if i else None, pressure=None if i else bar * BAR, position=(i, i % 2)
+                )
+                for i, name in enumerate(names)
+            ],
+            [Pipe(f"p{i}{suffix}", *names[i : i + 2], length=1e3, diameter=0.3) for i in range(nodes - 1)],
+            name=f"line{suffix}",
+        )
+        self.sensors = [
+            Sensor(
+                name=f"PT{i}{suffix}", quantity="pressure", element=names[i], unit=unit, scale=BAR, std=1e3
+            )
+            for i in range(gauges)
+        ]
+        self.pressure = bar * BAR * np.linspace(1, 0.98, nodes)
+        self.report = Report(self.network, self.sensors)
+        self.scans, self._start = 0, start
+
+    def time(self, scan):
+        if self._start is None:
+            return 900.0 * scan
+        return pd.Timestamp(self._start) + pd.Timedelta(minutes=15 * scan)
+
+    def snapshot(self, scan, verdicts=None, *, error=0.5, drop=0.0, events=(), linepack=5e4):
+        """Gauges that `verdicts` flags are off by `error`, and all pressures are down by `drop`, in bar."""
+        status = [Status((verdicts or {}).get(index, "ok")) for index in range(len(self.sensors))]
+        pressure = self.pressure - drop * BAR
+        expected = pressure[: len(status)] / BAR
+        errors = [{Status.OK: 0.0, Status.MISSING: np.nan}.get(each, error) for each in status]
+        flow = np.ones(len(pressure) - 1)
+        return Snapshot(
+            network=self.network,
+            time=self.time(scan),
+            pressure=pressure,
+            pressure_std=np.linspace(100, 500, len(pressure)),
+            offtake=self.network.nominal_offtake,
+            offtake_std=0.1 * self.network.nominal_offtake,
+            flow_from=flow,
+            flow_to=flow,
+            flow_std=0.1 * flow,
+            linepack=linepack,
+            linepack_std=10.0,
+            sensors=self.sensors,
+            readings=expected + errors,
+            expected=expected,
+            expected_std=np.full(len(status), 0.005),
+            status=status,
+            events=events,
+            parameters={},
+            estimate=Estimate(pressure, None, status),
+        )
+
+    def add(self, scans=1, verdicts=None, **changes):
+        for _ in range(scans):
+            self.report.add(self.snapshot(self.scans, verdicts, **changes))
+            self.scans += 1
+        return self
+
+    def forecast(self, drops, **fields):
+        return Forecast([self.snapshot(self.scans + i, drop=drop) for i, drop in enumerate(drops)], **fields)
+
+    def page(self, **arguments):
+        return Page(self.report.html(**arguments))
+
+
+class Page:
+    def __init__(self, source):
+        self.source = source
+        self._body = source[source.index("<body>") : source.index("<script")]
+
+    def text(self, name):
+        """The words from the element with this id to the end of its section, or to the next card in it."""
+        markup = self._body.partition(f'id="{name}"')[2].partition(">")[2]
+        markup = re.split(r'</section>|<dl|<div id="over"', markup)[0]
+        return " ".join(html.unescape(re.sub("<[^>]*>", " ", markup)).split())
+
+    @property
+    def data(self):
+        return json.loads(re.search('id="data">(.*?)</script>', self.source)[1], object_hook=_unpack)
+
+
+def _unpack(item):
+    if "packed" not in item:
+        return item
+    values = np.frombuffer(b64decode(item["bytes"]), f"<{item['packed']}")
+    values = values.reshape(-1, item["columns"] or 1)
+    return item["low"] + values * item["step"].astype(float) if "step" in item else values
+
+
+@pytest.fixture(scope="session")
+def made_up():
+    return MadeUpRun

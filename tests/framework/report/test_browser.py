@@ -1,0 +1,187 @@
+"""Drives the page in headless Chromium. Loading Plotly is slow, so the tests share a few pages."""
+
+import os
+import shutil
+from contextlib import contextmanager
+
+import numpy as np
+import pytest
+
+from gasdse_framework.interfaces import Event
+from gasdse_framework.report import history
+
+playwright = pytest.importorskip("playwright.sync_api", reason="Playwright is not installed.")
+
+MARKUP = '</script><!--<img src=x.png onerror="document.title=1"><a href="x">%{y}&amp;{{7*7}}'
+QUIET = [
+    "--disable-background-networking",
+    "--disable-component-update",
+    "--disable-sync",
+    "--disable-quic",
+    "--no-first-run",
+    "--disable-gpu",
+]
+PATIENCE = 60_000
+
+
+@pytest.fixture(scope="module")
+def browser():
+    path = next(filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None)
+    if path is None:
+        pytest.skip("There is no Chromium on the PATH.")
+    is_root = hasattr(os, "geteuid") and os.geteuid() == 0
+    with playwright.sync_playwright() as driver:
+        browser = driver.chromium.launch(executable_path=path, args=QUIET + ["--no-sandbox"] * is_root)
+        yield browser
+        browser.close()
+
+
+@contextmanager
+def opened(browser, source, folder):
+    """Yield the page, and a list that gathers whatever it complains of or fetches."""
+    file, faults = folder / "report.html", []
+    file.write_text(source, encoding="utf-8")
+    # A zone far from UTC shows any time that is read as the browser's own.
+    page = browser.new_page(viewport={"width": 1300, "height": 1100}, timezone_id="Pacific/Auckland")
+    page.set_default_timeout(PATIENCE)
+    page.on("console", lambda message: message.type == "error" and faults.append(message.text))
+    page.on("pageerror", lambda error: faults.append(str(error)))
+    page.on("request", lambda request: request.url != file.as_uri() and faults.append(request.url))
+    page.goto(file.as_uri())
+    assert not faults
+    page.wait_for_selector("body[data-ready]")
+    yield page, faults
+    page.close()
+
+
+@pytest.fixture(scope="module")
+def eventful(browser, made_up, tmp_path_factory):
+    run = made_up(4, 3, suffix=MARKUP)
+    leak = Event("leak", run.network.branch_names[2], MARKUP, 0.3, "kg/s")
+    run.add(3).add(1, {0: "outlier"}, error=-9999.0).add(2, events=[Event(MARKUP, MARKUP, MARKUP)])
+    run.add(1, {1: "biased"}, drop=0.5, events=[leak]).add(1, {1: "biased"}, drop=1.0)
+    source = run.report.html(
+        forecast=run.forecast([1.2, 1.4], minimum=np.full(4, 27e5)),
+        leak_coverage=np.array([0.1, np.inf, 0.2]),
+        notes=[MARKUP],
+        run={MARKUP: MARKUP},
+    )
+    with opened(browser, source, tmp_path_factory.mktemp("report")) as session:
+        yield session
+
+
+@pytest.fixture
+def page(eventful):
+    page, faults = eventful
+    yield page
+    assert not faults
+
+
+def picture(page):
+    return page.evaluate("document.getElementById('map').toDataURL()")
+
+
+def series(page, chart="detail-chart"):
+    traces = page.evaluate(
+        "id => document.getElementById(id).data.map(t => [t.name, t.x, t.y, t.text])", chart
+    )
+    # The upper panel comes first, and wins.
+    return {name: {"x": x, "y": y, "text": text} for name, x, y, text in reversed(traces) if name}
+
+
+def test_the_slider_moves_the_map_through_the_run_and_the_forecast(page):
+    pictures = set()
+    for position, label, leaking in (
+        (0, "12 Jan 00:00", []),
+        (9, "12 Jan 02:15, forecast", [2]),
+        (7, "12 Jan 01:45, last scan", [2]),
+    ):
+        page.fill("#time", str(position))
+        assert page.text_content("#time-label") == label
+        assert page.evaluate("map.leaking") == leaking
+        pictures.add(picture(page))
+    assert len(pictures) == 3
+
+
+def test_the_map_is_coloured_as_chosen(page):
+    pictures = set()
+    for choice, legend in (("uncertainty", "±"), ("coverage", "not covered"), ("pressure", "bar absolute")):
+        page.select_option("#colour-by", choice)
+        assert legend in page.text_content("#ramp")
+        pictures.add(picture(page))
+    assert len(pictures) == 3
+
+
+def test_the_selector_shows_a_sensor_a_node_and_a_pipe(page):
+    page.select_option("#element", "sensor:1")
+    shown = series(page)
+    assert shown["Biased"]["x"] == ["2026-01-12T01:30:00.000", "2026-01-12T01:45:00.000"]
+    assert shown["Biased"]["y"] == pytest.approx([29.8, 29.3])
+    assert len(shown["Reading"]["y"]) == 6
+
+    page.select_option("#element", "node:3")
+    shown = series(page)
+    assert shown["Estimate"]["text"][-1] == "28.400 ± 0.010"
+    assert shown["Forecast"]["y"] == pytest.approx([28.4, 28.2, 28.0])
+
+    page.select_option("#element", "branch:0")
+    assert series(page)["Estimate"]["y"] == pytest.approx([1] * 8)
+    assert series(page, "forecast-chart")["Minimum"]["y"] == [27, 27]
+
+
+def test_a_wild_reading_does_not_flatten_its_chart(page):
+    page.select_option("#element", "sensor:0")
+    outlier = series(page)["Outlier"]
+    assert outlier["y"][0] > 25
+    assert outlier["text"] == ["−9,969.000 (off the scale)"]
+
+
+def test_the_search_the_findings_and_the_map_choose_too(page):
+    page.fill("#search", "pt2")
+    assert page.input_value("#element") == "sensor:2"
+    page.click("#now .alarm a")
+    assert page.input_value("#element") == "branch:2"
+    page.fill("#search", "")
+
+    page.click("#zoom-in")
+    x, y = page.evaluate("map.pointOf('node:1')")
+    page.click("#zoom-all")
+    assert page.evaluate("map.pointOf('node:1')") != [x, y]
+    x, y = page.evaluate("map.pointOf('node:1')")
+    page.click("#map", position={"x": x, "y": y})
+    assert page.input_value("#element") == "node:1"
+    assert page.text_content("#tooltip").startswith(f"Node n1{MARKUP}\nPressure")
+
+
+def test_the_tables_are_filtered(page):
+    page.check("#only-troubled")
+    assert page.locator("#health tbody tr:visible").count() == 2
+    page.select_option("#event-kind", "leak")
+    assert page.locator("#events tbody tr:visible").count() == 1
+
+
+def test_names_stay_text(page):
+    page.select_option("#element", "sensor:1")
+    assert page.title().startswith(f"line{MARKUP}")
+    for place in ("h1", "#now", "#over", "#detail-title", "#element", "#health", "#coverage", "#notes"):
+        assert MARKUP in page.text_content(place)
+    assert page.locator("img, a[href=x]").count() == 0
+    # No name goes to Plotly, and this holds for any that might.
+    page.evaluate("text => drawChart(byId('detail-chart'), [new Panel(text).limit([0], 1, 'Limit')])", MARKUP)
+    assert page.text_content("#detail-chart .ytitle") == MARKUP
+
+
+def test_a_narrow_window_needs_no_sideways_scrolling(page):
+    page.set_viewport_size({"width": 380, "height": 800})
+    assert page.evaluate("document.documentElement.scrollWidth") <= 380
+    page.set_viewport_size({"width": 1300, "height": 1100})
+
+
+def test_a_thinned_run_in_plain_seconds(browser, made_up, tmp_path, monkeypatch):
+    monkeypatch.setattr(history, "_MOST_POINTS", 8)
+    run = made_up(start=None).add(9).add(1, {2: "outlier"}).add(30)
+    with opened(browser, run.report.html(), tmp_path) as (page, faults):
+        assert "Range" in series(page)
+        page.select_option("#element", "sensor:2")
+        assert series(page)["Outlier"]["x"] == [8100]
+        assert not faults
