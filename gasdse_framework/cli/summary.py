@@ -36,15 +36,17 @@ def _estimated(record: Record) -> None:
     say(f"Estimated {_network(record)} with {estimator} in {record['timings']['total_s']:.1f} s.", "bold")
     scans = f"{counted(times['count'], 'scan')} of {counted(record['sensors'], 'sensor')}"
     say(f"{scans}, from {times['first']} to {times['last']}.")
-    verdicts = sorted(record["readings"].items(), key=lambda pair: -pair[1])
-    say(f"Readings: {', '.join(f'{count:,} {status}' for status, count in verdicts) or 'none'}.")
+    for key in ("readings", "events"):
+        counts = sorted(record[key].items(), key=lambda pair: -pair[1])
+        say(f"{key.capitalize()}: {', '.join(f'{count:,} {kind}' for kind, count in counts) or 'none'}.")
     for name, learnt in list(record["parameters"].items())[:_MOST_PARAMETERS]:
         if None not in learnt.values():
             say(f"Learnt {name}: {learnt['value']:.4g} ± {learnt['std']:.2g}.")
     if (forecast := record["forecast"]) and forecast["last"]:
         minimum = forecast["minimum_pressure"]
         holds = minimum is not None and forecast["breach_node"] is None
-        say(f"Forecast to {forecast['last']}{f': no node falls to {minimum}' if holds else ''}.")
+        limit = f"{minimum}{' bar' if str(minimum)[-1].isdigit() else ''}"
+        say(f"Forecast to {forecast['last']}{f': no node falls to {limit}' if holds else ''}.")
 
 
 def _simulated(record: Record) -> None:

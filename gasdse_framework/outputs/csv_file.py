@@ -1,5 +1,6 @@
 """Writes DataFrames as CSV that a spreadsheet cannot mistake for formulas."""
 
+import re
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -13,7 +14,9 @@ from gasdse_framework.inputs import format_time
 # Nine digits resolve a thousandth of a pascal in the absolute pressure of a town grid.
 _VALUE, _DEVIATION = "%.9g", "%.5g"
 _CELLS_AT_ONCE = 100_000
-_FORMULA_STARTS = ("=", "+", "-", "@")
+_FORMULA = re.compile(r"\s*[=+\-@]")
+# Semicolons and tabs too, since they separate the cells where a spreadsheet has a decimal comma.
+_NEEDS_QUOTES = re.compile(r'[,;"\t\r\n]')
 
 
 def append_rows(path: Path, frame: pd.DataFrame) -> None:
@@ -29,10 +32,9 @@ def append_rows(path: Path, frame: pd.DataFrame) -> None:
 def text_cell(value: object) -> str:
     """Return text as a CSV cell, with an apostrophe before what would be taken for a formula."""
     text = str(value)
-    if text.lstrip().startswith(_FORMULA_STARTS):
+    if _FORMULA.match(text):
         text = f"'{text}"
-    # Semicolons and tabs too, since they separate the cells where a spreadsheet has a decimal comma.
-    if any(mark in text for mark in ',;"\t\r\n'):
+    if _NEEDS_QUOTES.search(text):
         text = '"' + text.replace('"', '""') + '"'
     return text
 
@@ -56,4 +58,4 @@ def _lines(frame: pd.DataFrame) -> str:
 def _texts(column: "pd.Series[Any]", write: Callable[[Any], str]) -> NDArray[np.object_]:
     codes, distinct = pd.factorize(column)
     # A missing value has the code -1, which picks the blank at the end.
-    return np.array([*map(write, distinct), ""], dtype=object)[codes]
+    return np.array([*map(write, distinct.tolist()), ""], dtype=object)[codes]

@@ -54,6 +54,8 @@ def draw(tables: Mapping[str, pd.DataFrame], network: Network, name: str) -> Fig
     else:
         past, future, panels = _layout(tables, kind)
         rows = _rows(tables[past], kind, element)
+        if kind == "node" and not rows[["offtake_kg_s", "offtake_std_kg_s"]].to_numpy().any():
+            del panels[1:]
         figure, axes = _figure(len(panels), f"{kind.capitalize()} {element}")
         for axis, panel in zip(axes, panels, strict=True):
             _draw_band(axis, panel, rows, _ESTIMATE, "")

@@ -34,7 +34,7 @@ COLUMNS = {
 }
 
 # Building a DataFrame costs as much as writing a thousand rows, so rows wait until there are many.
-_BATCH_ROWS = 10_000
+_BATCH_ROWS = 30_000
 
 
 class _Table:

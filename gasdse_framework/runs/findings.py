@@ -5,7 +5,11 @@ from collections import Counter
 from gasdse_framework.interfaces import Event, Status
 from gasdse_framework.interfaces.sensors import Time
 
-_FIRST = ("leak", "leak_ended", "low_pressure", "below_ambient", "forecast_ended", "restart")
+# The gravest first. A spike or a change of load has passed by the time that anyone reads of it.
+_NEED_ATTENTION = (
+    *("leak", "leak_ended", "low_pressure", "below_ambient", "forecast_ended", "restart"),
+    *(Status.BIASED, Status.DRIFTING, Status.STUCK, Status.BAD_QUALITY),
+)
 
 
 class Findings:
@@ -22,11 +26,10 @@ class Findings:
     def add(self, time: Time, event: Event) -> None:
         """Take an event that became known at `time`."""
         self.counts[event.kind] += 1
-        # A later leak revises the earlier one, whichever pipe it names.
-        self._latest[event.kind, "" if event.kind == "leak" else event.element] = time, event
+        if event.kind in _NEED_ATTENTION:
+            # A later leak revises the earlier one, whichever pipe it names.
+            self._latest[event.kind, "" if event.kind == "leak" else event.element] = time, event
 
     def headlines(self) -> list[tuple[Time, Event]]:
-        """Return what needs attention, the gravest first. A spike has passed, so it needs none."""
-        rank = {kind: place for place, kind in enumerate(_FIRST)}
-        lasting = [entry for entry in self._latest.values() if entry[1].kind != Status.OUTLIER]
-        return sorted(lasting, key=lambda entry: rank.get(entry[1].kind, len(rank)))
+        """Return what needs attention, the gravest first."""
+        return sorted(self._latest.values(), key=lambda entry: _NEED_ATTENTION.index(entry[1].kind))
