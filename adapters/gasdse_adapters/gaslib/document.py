@@ -1,5 +1,6 @@
 """Parses a GasLib XML file, and reads its quantities in SI units."""
 
+import codecs
 import math
 from collections.abc import Mapping
 from pathlib import Path
@@ -113,9 +114,17 @@ def _parse(path: Path) -> Element:
     if len(raw) > MAX_BYTES:
         raise InputError(f"{path}: the file is larger than the limit of {MAX_BYTES // 2**20} MB.")
     try:
-        # XML allows nothing before its declaration, but a blank line there is harmless and common.
-        return ElementTree.fromstring(raw.lstrip() if raw.isascii() and b"\0" not in raw else raw)
+        return ElementTree.fromstring(_trimmed(raw))
     except DefusedXmlException:
         raise InputError(f"{path}: the file declares XML entities, which GasLib never uses.") from None
     except (ParseError, LookupError, ValueError) as error:
         raise InputError(f"{path}: this is not well-formed XML: {error}.") from None
+
+
+def _trimmed(raw: bytes) -> bytes | str:
+    """Mend what editors do: a blank line before the declaration, or an encoding that belies it."""
+    if raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        return raw.decode("utf-16").lstrip()
+    if raw.startswith(codecs.BOM_UTF8):
+        return raw.decode("utf-8-sig").lstrip()
+    return raw.lstrip()

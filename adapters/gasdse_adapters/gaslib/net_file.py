@@ -77,7 +77,7 @@ def read_net(path: Path, friction: FrictionLaw) -> Instance:
 
 
 def _elements(document: Document, group: str, kinds: Sequence[str]) -> list[Element]:
-    found = []
+    found: list[Element] = []
     for element in document.root.iterfind(f"{group}/*"):
         if element.tag not in kinds:
             document.complain(element, f"this kind of element is not supported; known are {listing(kinds)}.")

@@ -38,13 +38,14 @@ class _Plan:
 def operate(instance: Instance, scale: float | None) -> Network:
     """Return the network with its pressures and settings chosen, and its nomination times `scale`.
 
-    Without a scale, the nomination is cut back as far as it must be for the network to carry it.
+    Without a scale, the nomination is cut back only if the network cannot carry it.
     """
     draft = close_bypasses(instance.network.without_islands())
     bounds = np.array([instance.bounds[name] for name in draft.node_names]).T
     for factor in _SCALES if scale is None else (scale,):
         plan = _plan(draft, factor, bounds)
-        if plan.reserve >= _LEAST_RESERVE:
+        # A nomination that must be cut anyway is cut far enough to leave room for a day's swing.
+        if plan.reserve >= (_LEAST_RESERVE if factor == 1 else _AMPLE_RESERVE):
             break
     if scale is None and plan.reserve < _LEAST_RESERVE:
         raise InputError(
@@ -104,7 +105,7 @@ def _set_stations(plan: _Plan) -> Iterator[Branch]:
 
 def _scale_notes(plan: _Plan, factor: float, chosen_here: bool) -> Iterator[str]:
     if factor != 1:
-        why = ", because the network cannot carry more at these settings" if chosen_here else ""
+        why = ", because the network cannot carry it whole at these settings" if chosen_here else ""
         yield f"The nomination is scaled by {factor:g}{why} (option gaslib.scale)."
     if plan.reserve < _AMPLE_RESERVE:
         risk = "there may be no steady state"

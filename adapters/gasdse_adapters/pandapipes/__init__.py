@@ -37,21 +37,17 @@ class Pandapipes(NetworkSource):
             return False
 
     def load(self, source: object) -> Network:
-        path = Path(source) if isinstance(source, str | os.PathLike) else None
+        if not isinstance(source, str | os.PathLike):
+            return convert(net_object.read(source), self.options.friction)
+        path, label = Path(source), ""
         try:
-            if path is None:
-                contents = net_object.read(source)
-            elif path.suffix.lower() in PICKLE_SUFFIXES:
+            if path.suffix.lower() in PICKLE_SUFFIXES:
                 raise InputError(json_file.NO_PICKLES)
-            else:
-                contents = json_file.read(path)
+            contents = json_file.read(path)
+            label = f"{contents.name}: "
             return convert(contents, self.options.friction)
         except InputError as error:
-            if path is None:
-                raise
-            raise InputError(
-                *(f"{path}: {problem.removeprefix(f'{path.stem}: ')}" for problem in error.problems)
-            ) from None
+            raise InputError(*(f"{path}: {p.removeprefix(label)}" for p in error.problems)) from None
 
 
 @hookimpl

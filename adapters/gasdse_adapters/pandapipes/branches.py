@@ -23,6 +23,7 @@ from gasdse_framework.network import (
 BRANCH_TABLES = ("pipe", "valve", "compressor", "pump", "press_control", "flow_control")
 _IDLE_CONTROLLER_DIAMETER = 0.1
 _SECONDS_PER_HOUR = 3600.0
+_MOST_PUMP_TERMS = 20
 
 
 class _Placement(TypedDict):
@@ -130,8 +131,9 @@ class BranchReader:
 
     def _curve(self, pump: Row) -> tuple[float, ...]:
         stored = [finite_number(c) for c in self._pump_curves.get(str(pump.cells.get("std_type")), ())]
-        if not stored or None in stored:
+        if not 0 < len(stored) <= _MOST_PUMP_TERMS or None in stored:
             pump.reject("std_type", "one of the net's pump types, with a curve")
+            return ()
         return tuple(BAR * (c or 0.0) * _SECONDS_PER_HOUR**power for power, c in enumerate(reversed(stored)))
 
 

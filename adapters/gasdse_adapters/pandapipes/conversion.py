@@ -110,6 +110,10 @@ def _left_out(contents: Contents, tables: Tables) -> Iterator[str]:
     elements = [row for name in (*BRANCH_TABLES, *LOAD_SIGNS, "ext_grid") for row in tables[name].values()]
     if off := [row.key for row in elements if not row.in_service]:
         yield f"Left out, because they are out of service: {listing(off)}."
+    if idle := [
+        r.key for r in tables["ext_grid"].values() if r.cells.get("type", "pt") not in ("p", "t", "pt")
+    ]:
+        yield f"Left out, because their type is none of 'p', 't' and 'pt': {listing(idle)}."
     if any(row.in_service for row in tables["mass_storage"].values()):
         yield "A mass storage is a load at its nominal rate; its capacity is ignored, as in pipeflow."
     if (controllers := contents.tables.get("controller")) and controllers.index:
@@ -130,6 +134,9 @@ def _cut_off(network: Network) -> Iterator[str]:
             f"{sum(node.offtake or 0.0 for node in shut):g} kg/s of load. "
             "These nodes stay in the network, and their loads are off until a valve opens."
         )
-    held = reached(sources, (branch for branch in passable if not isinstance(branch, FlowRegulator)))
+    held = reached(sources, (b for b in passable if not isinstance(b, FlowRegulator)), (PressureRegulator,))
     if floating := [name for name in network.node_names if name in fed and name not in held]:
-        yield f"Only a flow controller feeds {listing(floating)}, so the net does not fix the pressure there."
+        yield (
+            f"Nothing fixes the pressure at {listing(floating)}, behind a flow controller or before a "
+            "pressure controller. As in pipeflow, the loads there are off."
+        )

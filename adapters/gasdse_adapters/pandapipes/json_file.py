@@ -32,9 +32,9 @@ def read(path: Path) -> Contents:
     """Return the contents of the net in the file."""
     entries = _entries(unwrap(_parse(path)))
     types = _mapping(entries.get("std_types") or entries.get("std_type"))
-    components = entries.get("component_list")
+    label, components = entries.get("name"), entries.get("component_list")
     return Contents(
-        name=path.stem,
+        name=label if isinstance(label, str) and label not in ("", "net") else path.stem,
         tables={name: table for name, table in entries.items() if isinstance(table, Table)},
         fluid=None if entries.get("fluid") is None else saved_fluid(entries["fluid"]),
         pump_curves={

@@ -71,8 +71,8 @@ class Row:
 
     @property
     def in_service(self) -> bool:
-        """Whether it takes part. A table without the column is all in service."""
-        return self.flag("in_service")
+        """Whether it takes part. A valve always does, and so does a row without the column."""
+        return self.table == "valve" or self.flag("in_service")
 
     def number(self, column: str, default: float | None = None) -> float:
         """Return a finite number. The default stands in for a column that is absent, not for a blank."""

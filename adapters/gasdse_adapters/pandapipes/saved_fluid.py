@@ -28,8 +28,8 @@ def _property(name: str, saved: Any) -> Property:
         formula = _FORMULAS.get(saved.kind) if isinstance(saved, Saved) else None
         if formula is None:
             raise InputError(
-                f"the fluid's {name} is of a kind that cannot be read from a file. "
-                "Open the file with pandapipes and pass the net."
+                f"the fluid's {name} is of a kind that a file does not hold in full, such as a polynomial. "
+                "Pass the net object, or give the property as a table (FluidPropertyInterExtra)."
             )
         try:
             return float(formula(saved.state, bar if name == "compressibility" else kelvin))
@@ -57,5 +57,4 @@ _FORMULAS: dict[str, Callable[[dict[str, Any], float], Any]] = {
     "FluidPropertyLinear": lambda state, at: float(state["offset"]) + float(state["slope"]) * at,
     "FluidPropertyInterExtra": _interpolated,
     "FluidPropertySutherland": _sutherland,
-    "FluidPropertyPolynominal": lambda state, at: np.polyval(np.array(state["prop_getter"], float), at),
 }

@@ -16,7 +16,6 @@ _NUMBERS = {f"{kind}{bits}" for kind in ("int", "uint", "float") for bits in (8,
 _FLAGS = {"bool", "bool_"}
 _SEQUENCES = {
     ("numpy", "array"),
-    ("numpy", "poly1d"),
     ("builtins", "tuple"),
     ("builtins", "set"),
     ("builtins", "frozenset"),
@@ -62,8 +61,6 @@ def _wrapped(module: str, kind: str, payload: Any, place: str, depth: int) -> An
         raise InputError(_OTHER_NETS[kind])
     if kind == "pandapipesNet":
         return _net(_inner(payload, place), depth)
-    if package == "pandapipes" and kind == "Sector":
-        return None
     if package == "pandapipes" and kind not in ("function", "method"):
         state = unwrap(_inner(payload, place), place, depth)
         return Saved(kind, state if isinstance(state, dict) else {})
@@ -97,7 +94,7 @@ def _controllers(entry: Any) -> Table | None:
     return None
 
 
-def _table(table: Any, place: str, depth: int) -> Table | None:
+def _table(table: Any, place: str, depth: int) -> Table:
     parts = [table.get(part) for part in ("columns", "index", "data")] if isinstance(table, dict) else [None]
     if not all(isinstance(part, list) for part in parts):
         raise InputError(f"{place} is not a table with columns, index and data.")
