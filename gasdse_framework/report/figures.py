@@ -47,7 +47,7 @@ def leak_sentence(run: Outcome) -> str:
     if run.leak_coverage is None:
         return "Leak detection was off."
     if not run.covered:
-        return "No leak is ruled out: these sensors cannot tell one from a load or a faulty sensor."
+        return "A leak would go unnoticed: these sensors cannot tell one from a load or a faulty sensor."
     rates, total = list(run.covered.values()), len(run.pipes)
     least, most = (run.scales.flow.amount(rate) for rate in (min(rates), max(rates)))
     size = least if least == most else f"between {least} and {most}, depending on the pipe"

@@ -4,6 +4,7 @@ const BLUE = { line: "#14599f", fill: "rgba(20, 89, 159, 0.18)" };
 const TEAL = { line: "#0b8a80", fill: "rgba(11, 138, 128, 0.15)" };
 const GREY = { line: "#8793a1", fill: "rgba(120, 130, 142, 0.22)" };
 const SYMBOLS = { outlier: "x", biased: "diamond", drifting: "triangle-up", stuck: "square" };
+const HOVER = "<b>%{text}</b><br>%{x}";
 
 const plain = (text) => text.replace(/[&<>%"]/g, (character) => `&#${character.charCodeAt(0)};`);
 
@@ -47,7 +48,7 @@ class Panel {
       line: { color: colours.line, width: times.length > 500 ? 0.8 : 1.8, dash },
       // A single scan has no area to shade.
       error_y: { array: bands, visible: times.length === 1, color: colours.line },
-      hovertemplate: "%{text}",
+      hovertemplate: HOVER,
     });
     return this;
   }
@@ -80,22 +81,27 @@ class Panel {
         name: isFlagged(code) ? title : plain(name),
         mode: "markers",
         marker,
-        hovertemplate: "%{text}",
+        hovertemplate: HOVER,
       });
     });
     return this;
   }
 
-  /** All series. A wild reading, such as −9999, is drawn at the edge, so that it does not flatten the rest. */
+  /** All series. A wild reading, such as −9999, becomes an arrow at the edge, lest it flatten the rest. */
   finished() {
     const [low, high] = extent(this.traces.filter((trace) => !trace.outer).flatMap((trace) => trace.y));
     const room = 30 * (high - low) || Infinity;
     const pin = (value) => (value > high + room ? 2 * high - low : value < low - room ? 2 * low - high : value);
-    return [...this.traces, ...this.flagged].map((trace) => {
-      const y = trace.y.map(pin);
-      const text = trace.text?.map((each, index) => (y[index] === trace.y[index] ? each : `${each} (off the scale)`));
-      return { ...trace, y, ...(text && { text }) };
-    });
+    const part = (trace, wild) => {
+      const keeps = (_, index) => (pin(trace.y[index]) !== trace.y[index]) === wild;
+      const kept = { ...trace, x: trace.x.filter(keeps), y: trace.y.filter(keeps).map(pin), text: trace.text.filter(keeps) };
+      if (!wild) return kept;
+      const symbol = kept.y.map((value) => (value > high ? "arrow-bar-up" : "arrow-bar-down"));
+      return { ...kept, name: "Off the scale", marker: { ...trace.marker, symbol, size: 10 } };
+    };
+    const flagged = this.flagged.flatMap((trace) => [part(trace, false), part(trace, true)]);
+    const pinned = (trace) => (trace.outer ? { ...trace, y: trace.y.map(pin) } : trace);
+    return [...this.traces.map(pinned), ...flagged.filter((trace) => trace.x.length)];
   }
 
   /** Shades the whole range of what thinning left out. */
@@ -110,11 +116,13 @@ function drawChart(element, panels) {
   const axis = { gridcolor: "#edf0f3", zeroline: false, automargin: true, ticklabelstandoff: 4 };
   const domains = panels.length > 1 ? [[0.42, 1], [0, 0.35]] : [[0, 1]];
   const layout = {
-    margin: { l: 56, r: 16, t: 28, b: 24 },
+    margin: { l: 56, r: 26, t: 28, b: 24 },
     font: { family: getComputedStyle(document.body).fontFamily, size: 12, color: "#586575" },
-    hovermode: "x unified",
+    hovermode: "closest",
     showlegend: true,
     legend: { orientation: "h", x: 0, y: 1, yanchor: "bottom", traceorder: "normal" },
+    hoverlabel: { namelength: -1 },
+    modebar: { orientation: "v" },
     xaxis: {
       ...axis,
       anchor: panels.length > 1 ? "y2" : "y",

@@ -16,7 +16,7 @@ function describe(map, key) {
   } else {
     tell("Flow", "flow", units.flow);
     const rate = branches.coverage?.values[index];
-    if (rate) lines.push(`Leaks found from ${format(rate, decimalsFor(rate, 2))} ${units.flow}`);
+    if (rate) lines.push(`Leaks are detectable from ${format(rate, decimalsFor(rate, 2))} ${units.flow}`);
     if (map.leaking.includes(index)) lines.push("Leaking");
   }
   for (const sensor of SENSORS_AT.get(key) ?? []) {
@@ -64,7 +64,11 @@ function attachGestures(map, choose) {
     map.zoomBy(Math.exp(-Math.min(Math.max(event.deltaY, -40), 40) / 100), event.offsetX, event.offsetY);
   };
   canvas.addEventListener("wheel", onWheel, { passive: false });
-  byId("zoom-in").addEventListener("click", () => map.zoomBy(2));
+  byId("zoom-in").addEventListener("click", () => {
+    // Towards the chosen element, unless the user has moved away from it.
+    const point = map.pointOf(map.selected);
+    map.zoomBy(2, ...(map.inView(...point) ? point : []));
+  });
   byId("zoom-out").addEventListener("click", () => map.zoomBy(0.5));
   byId("zoom-all").addEventListener("click", () => map.showAll());
 }

@@ -131,9 +131,9 @@ def test_the_selector_shows_a_sensor_a_node_and_a_pipe(page):
 
 def test_a_wild_reading_does_not_flatten_its_chart(page):
     page.select_option("#element", "sensor:0")
-    outlier = series(page)["Outlier"]
+    outlier = series(page)["Off the scale"]
     assert outlier["y"][0] > 25
-    assert outlier["text"] == ["−9,969.000 (off the scale)"]
+    assert outlier["text"] == ["−9,969.000"]
 
 
 def test_the_search_the_findings_and_the_map_choose_too(page):
@@ -144,10 +144,10 @@ def test_the_search_the_findings_and_the_map_choose_too(page):
     page.fill("#search", "")
 
     page.click("#zoom-in")
-    x, y = page.evaluate("map.pointOf('node:1')")
+    zoomed = page.evaluate("map.pointOf('node:1')")
     page.click("#zoom-all")
-    assert page.evaluate("map.pointOf('node:1')") != [x, y]
     x, y = page.evaluate("map.pointOf('node:1')")
+    assert [x, y] != zoomed
     page.click("#map", position={"x": x, "y": y})
     assert page.input_value("#element") == "node:1"
     assert page.text_content("#tooltip").startswith(f"Node n1{MARKUP}\nPressure")

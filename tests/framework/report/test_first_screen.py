@@ -85,7 +85,7 @@ def test_a_leak_is_told_as_last_revised_and_then_as_over(made_up):
     ("coverage", "words"),
     [
         (None, "Leak detection was off"),
-        (np.array([np.inf, np.inf]), "No leak is ruled out"),
+        (np.array([np.inf, np.inf]), "A leak would go unnoticed"),
         (np.array([0.25, np.inf]), "No leak shows. Leak detection covers 1 of 2 pipes, 50 % of the length"),
         (np.array([0.25, 0.5]), "all 2 pipes. The smallest leak that it would find is between 0.25 kg/s"),
     ],
