@@ -13,13 +13,15 @@ from gasdse_framework.interfaces import (
     Matrix,
     Observation,
     ProcessModel,
+    Sparse,
     Transition,
     Vector,
 )
 from gasdse_plugins.estimators.memory import require_room
 
 _ITERATIONS = 10
-_HALVINGS = 6
+# A steady state that does not exist takes long to give up on.
+_FAILURES = 3
 # In deviations of the prior.
 _SETTLED = 1e-3
 _ROUNDING = 1e-12
@@ -30,7 +32,7 @@ class _Tangent:
     """h(x) ≈ H x + offset on every channel, as found after a step with this F."""
 
     F: Matrix
-    H: Matrix
+    H: Sparse
     offset: Vector
     tolerance: Vector
 
@@ -59,23 +61,25 @@ class DenseFilter(Estimator):
         """
         self._tangent: _Tangent | None = None
         noise = np.zeros(len(self.process.disturbances))
-        initial = self.process.linearise_initial(boundary)
+        initial, failures = self.process.linearise_initial(boundary), 0
         for _ in range(_ITERATIONS):
             sensitivity, innovation = _about(initial, noise, observation)
             variances = self._first_variances(observation, innovation, np.sum(sensitivity**2, axis=1))
             change = most_likely_noise(sensitivity, innovation, variances) - noise
-            if np.abs(change).max(initial=0.0) < _SETTLED:
+            if np.abs(change).max(initial=0.0) < _SETTLED or failures == _FAILURES:
                 break
-            initial, noise = self._towards(boundary, noise, change)
+            trial = noise + change / 2**failures
+            try:
+                initial, noise = self.process.linearise_initial(boundary, trial), trial
+            except ComputationError:
+                failures += 1
         innovation = _about(initial, noise, observation)[1]
         prior = initial.after - initial.N @ noise
-        return self._begin(
-            prior, initial.Q, observation, innovation, observation.jacobian(initial.after).toarray()
-        )
+        return self._begin(prior, initial.Q, observation, innovation, observation.jacobian(initial.after))
 
     @abstractmethod
     def _begin(
-        self, x: Vector, P: Matrix, observation: Observation, innovation: Vector, H: Matrix
+        self, x: Vector, P: Matrix, observation: Observation, innovation: Vector, H: Sparse
     ) -> Estimate:
         """Forget everything, and correct the prior x, P by the first scan."""
 
@@ -83,8 +87,8 @@ class DenseFilter(Estimator):
         """Return the diagonal of R that `_begin` will use, given that of H P Hᵀ."""
         return observation.variances
 
-    def _compare(self, transition: Transition, observation: Observation) -> tuple[Vector, Matrix]:
-        """Return the innovation z − h(x), (m,), and the dense H, (m, n), at the end of `transition`.
+    def _compare(self, transition: Transition, observation: Observation) -> tuple[Vector, Sparse]:
+        """Return the innovation z − h(x), (m,), and H, (m, n), at the end of `transition`.
 
         Assembling H can cost more than the rest of a step. So it is kept while the process model hands out
         the very same F and H still gives h(x) to rounding, which is for ever on the paper's model.
@@ -94,17 +98,9 @@ class DenseFilter(Estimator):
         if tangent is None or not tangent.holds(transition.F, x, h):
             rows = observation.model.jacobian(x)
             tolerance = _ROUNDING * (abs(rows) @ np.abs(x))
-            tangent = self._tangent = _Tangent(transition.F, rows.toarray(), h - rows @ x, tolerance)
-        return observation.values - h[observation.channels], tangent.H[observation.channels]
-
-    def _towards(self, boundary: Boundary, noise: Vector, change: Vector) -> tuple[Transition, Vector]:
-        """Move by as much of `change` as leaves the network a steady state."""
-        for _ in range(_HALVINGS):
-            try:
-                return self.process.linearise_initial(boundary, noise + change), noise + change
-            except ComputationError:
-                change = change / 2
-        return self.process.linearise_initial(boundary, noise), noise
+            tangent = self._tangent = _Tangent(transition.F, rows, h - rows @ x, tolerance)
+        channels = observation.channels
+        return observation.values - h[channels], tangent.H if len(channels) == len(h) else tangent.H[channels]
 
 
 def most_likely_noise(sensitivity: Matrix, innovation: Vector, variances: Vector) -> Vector:

@@ -9,6 +9,7 @@ from gasdse_framework.interfaces import (
     Matrix,
     Observation,
     Plugin,
+    Sparse,
     Vector,
     hookimpl,
 )
@@ -27,7 +28,7 @@ class Kalman(DenseFilter):
         return self._correct(transition.after, observation, *self._compare(transition, observation))
 
     def _begin(
-        self, x: Vector, P: Matrix, observation: Observation, innovation: Vector, H: Matrix
+        self, x: Vector, P: Matrix, observation: Observation, innovation: Vector, H: Sparse
     ) -> Estimate:
         from filterpy.kalman import KalmanFilter  # takes a second to import
 
@@ -35,11 +36,11 @@ class Kalman(DenseFilter):
         self._filter.P, self._filter.inv = P, _balanced_inverse
         return self._correct(x, observation, innovation, H)
 
-    def _correct(self, x: Vector, observation: Observation, innovation: Vector, H: Matrix) -> Estimate:
+    def _correct(self, x: Vector, observation: Observation, innovation: Vector, H: Sparse) -> Estimate:
         # filterpy corrects the deviation from x, so that its linear z − H x is our z − h(x).
         kalman = self._filter
         kalman.x = np.zeros_like(x)
-        kalman.update(innovation, R=np.diag(observation.variances), H=H)
+        kalman.update(innovation, R=np.diag(observation.variances), H=H.toarray())
         kalman.x, kalman.P = x + kalman.x, (kalman.P + kalman.P.T) / 2
         return Estimate(kalman.x, DenseCovariance(kalman.P), diagnostics={"innovation": innovation})
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 from pydantic import Field
-from scipy.linalg import lapack
+from scipy.linalg import blas, lapack
 
 from gasdse_framework.interfaces import (
     ComputationError,
@@ -14,6 +14,7 @@ from gasdse_framework.interfaces import (
     Observation,
     Options,
     Plugin,
+    Sparse,
     Status,
     Vector,
     hookimpl,
@@ -21,7 +22,7 @@ from gasdse_framework.interfaces import (
 from gasdse_plugins.estimators.dense import DenseFilter
 
 # μ stays large for a whole window after a spike. An outlier's own innovation is beyond this many deviations.
-_SURPRISE = 3.0
+_SURPRISE = 4.0
 # A reading is sharp if its prediction's variance is this many times its own.
 _SHARP = 1e4
 _VERDICTS = (Status.OK, Status.OUTLIER)
@@ -44,29 +45,28 @@ def variance_scale(mean_square: Vector, predicted_variance: Vector, noise_varian
     return np.maximum((mean_square - predicted_variance) / noise_variance, 1.0)
 
 
-def whitening(HPH: Matrix, variances: Vector) -> Matrix:
-    """Return W, (m, m), with Wᵀ W = (H P Hᵀ + μ R)⁻¹, for `variances` the diagonal of μ R (eq. 30)."""
-    root, failed = lapack.dpotrf(HPH + np.diag(variances), lower=1)
-    if failed:
-        raise ComputationError("The covariance of the innovations is not positive definite.")
-    return np.asarray(lapack.dtrtri(root, lower=1)[0]) if len(variances) else HPH
-
-
 def correction(
-    P: Matrix, H: Matrix, HP: Matrix, HPH: Matrix, innovation: Vector, variances: Vector
+    P: Matrix, H: Sparse, HP: Matrix, HPH: Matrix, innovation: Vector, variances: Vector
 ) -> tuple[Vector, Matrix]:
     """Return K e and P − K H P (eq. 28 and 29), for the gain K = P Hᵀ (H P Hᵀ + μ R)⁻¹ (eq. 34).
 
-    The subtraction loses as many digits as a reading is sharper than its prediction. Where that is many,
-    Joseph's form (I − K H) P (I − K H)ᵀ + K μ R Kᵀ keeps the variances positive.
+    `variances` is the diagonal of μ R. The subtraction loses as many digits as a reading is sharper than
+    its prediction. Where that is many, Joseph's form (I − K H) P (I − K H)ᵀ + K μ R Kᵀ keeps P positive.
     """
-    W = whitening(HPH, variances)
-    WHP = W @ HP
-    corrected = P - WHP.T @ WHP
+    if not len(innovation):
+        return np.zeros(len(P)), P
+    # With L Lᵀ = H P Hᵀ + μ R and V = P Hᵀ L⁻ᵀ, the gain is V L⁻¹. SciPy's checked wrappers of these
+    # routines would add a quarter to a step on the paper's model.
+    L, failed = lapack.dpotrf(HPH + np.diag(variances), lower=1)
+    if failed:
+        raise ComputationError("The covariance of the innovations is not positive definite.")
+    V = blas.dtrsm(1.0, L, HP.T, side=1, lower=1, trans_a=1)
+    corrected = P - V @ V.T
     if (HPH.diagonal() > _SHARP * variances).any():
-        K = WHP.T @ W
+        K = blas.dtrsm(1.0, L, V, side=1, lower=1)
         corrected -= (corrected @ H.T - K * variances) @ K.T
-    return W @ innovation @ WHP, (corrected + corrected.T) * 0.5
+        corrected = (corrected + corrected.T) / 2
+    return V @ blas.dtrsv(L, innovation, lower=1), corrected
 
 
 class Windows:
@@ -105,21 +105,31 @@ class RobustKalman(DenseFilter):
         return self._correct(transition.after, P, observation, *self._compare(transition, observation))
 
     def _begin(
-        self, x: Vector, P: Matrix, observation: Observation, innovation: Vector, H: Matrix
+        self, x: Vector, P: Matrix, observation: Observation, innovation: Vector, H: Sparse
     ) -> Estimate:
         self._windows = Windows(self.options.window)
-        return self._correct(x, P, observation, innovation, H)
+        return self._correct(x, P, observation, innovation, H, leeway=_SURPRISE**2)
 
     def _first_variances(self, observation: Observation, innovation: Vector, predicted: Vector) -> Vector:
-        return variance_scale(innovation**2, predicted, observation.variances) * observation.variances
+        # The prior is so wide that eq. 32 would all but drop every sensor whenever the loads are one
+        # deviation from nominal. So the first scan doubts only what is a surprise.
+        R = observation.variances
+        return variance_scale(innovation**2, _SURPRISE**2 * predicted, R) * R
 
     def _correct(
-        self, x: Vector, P: Matrix, observation: Observation, innovation: Vector, H: Matrix
+        self,
+        x: Vector,
+        P: Matrix,
+        observation: Observation,
+        innovation: Vector,
+        H: Sparse,
+        leeway: float = 1.0,
     ) -> Estimate:
         R, HP = observation.variances, H @ P
-        HPH = HP @ H.T
+        HPH = H @ HP.T
         predicted, squares = np.maximum(HPH.diagonal(), 0.0), innovation**2
-        mu = variance_scale(self._windows.push(observation.channels, squares, predicted + R), predicted, R)
+        mean_square = self._windows.push(observation.channels, squares, predicted + R)
+        mu = variance_scale(mean_square, leeway * predicted, R)
         change, self._P = correction(P, H, HP, HPH, innovation, mu * R)
         self._x = x + change
         outlier = (mu > self.options.outlier_mu) & (squares > _SURPRISE**2 * (predicted + R))
