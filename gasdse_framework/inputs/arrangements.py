@@ -7,7 +7,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from gasdse_framework.arrays import Matrix
 from gasdse_framework.errors import InputError, listing
+from gasdse_framework.inputs import limits
 from gasdse_framework.inputs.format import Format
 from gasdse_framework.inputs.gathering import Track
 from gasdse_framework.inputs.names import Names, split_unit, text, words
@@ -39,6 +41,7 @@ class Content:
         named: The positions of those sensors.
         strangers: Names in the table that belong to no sensor.
         units: Pairs of a sensor's position and a unit that the table states for it.
+        spare: The matrix that the tracks of a wide table are copied from, with a column for each sensor.
     """
 
     series: Series
@@ -47,6 +50,7 @@ class Content:
     named: set[int]
     strangers: list[str]
     units: list[tuple[int, str]]
+    spare: Matrix | None = None
 
 
 def is_known(name: str, names: Names) -> bool:
@@ -129,7 +133,10 @@ def _wide(table: Table, sensors: Sequence[Sensor], names: Names, format: Format)
     nameless = [c for c, name in enumerate(table.header) if not name and c not in series.time_columns]
     values, flags = array("d"), array("H")
     for block in series.blocks():
-        values.frombytes(series.values(block, columns, valves).tobytes())
+        limits.enforce(table.label, len(values), limits.VALUES, "rows × sensors")
+        every = np.full((len(block.numbers), len(sensors)), np.nan)
+        every[:, list(column_of)] = series.values(block, columns, valves)
+        values.frombytes(every.tobytes())
         flags.frombytes(qualities.encode(block.cells[:, flag_columns]).tobytes())
         for column in nameless:
             if any(map(text, block.cells[:, column])):
@@ -145,12 +152,18 @@ def _wide(table: Table, sensors: Sequence[Sensor], names: Names, format: Format)
         series,
         timeline,
         (
-            Track(index, rows, column, bad_in[quality_of[index]] if index in quality_of else none)
-            for index, column in zip(column_of, matrix.T, strict=True)
+            Track(
+                index,
+                rows,
+                matrix[:, index].copy(),
+                bad_in[quality_of[index]] if index in quality_of else none,
+            )
+            for index in column_of
         ),
         set(column_of),
         [name for column, name in enumerate(table.header) if name and column not in used],
         units + [(index, label) for index, column in column_of.items() for label in series.labels(column)],
+        matrix,
     )
 
 

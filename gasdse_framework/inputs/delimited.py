@@ -58,7 +58,8 @@ def _holds_rows(cell: str, separator: str, width: int) -> bool:
 
 def _lines(file: TextIO, path: Path) -> Iterator[str]:
     while line := file.readline(limits.LINE_CHARACTERS + 1):
-        limits.enforce(
-            str(path), len(line), limits.LINE_CHARACTERS, "characters in one line", "Is it a table?"
-        )
+        if len(line) > limits.LINE_CHARACTERS:
+            raise InputError(
+                f"{path}: a line is longer than the limit of {limits.LINE_CHARACTERS:,} characters."
+            )
         yield line

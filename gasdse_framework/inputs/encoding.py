@@ -38,8 +38,11 @@ def find_encoding(path: Path, given: str | None, expected: Iterable[str]) -> tup
     even, odd = start[::2].count(0), start[1::2].count(0)
     if max(even, odd) > len(start) / 4 > 8 * min(even, odd):
         return ("utf-16-be" if even > odd else "utf-16-le"), False
-    if b"\0" in start:
-        raise InputError(f"{path}: this is not a table. Give a CSV, TSV, xlsx or Parquet file.")
+    # A logger that loses power leaves zeros at the end, which do no harm.
+    if b"\0" in start.rstrip(b"\0"):
+        raise InputError(
+            f"{path}: it holds NUL bytes, so it is not text. Give a CSV, TSV, xlsx or Parquet file."
+        )
     if _is_utf8(path):
         return "utf-8", False
     return _code_page(path, [name for name in (*expected, "m³") if not name.isascii()]), True
@@ -60,11 +63,22 @@ def _is_utf8(path: Path) -> bool:
     return True
 
 
+def _first_row_not_utf8(path: Path) -> int:
+    with path.open(encoding="utf-8", errors="replace") as file:
+        return next((row for row, line in enumerate(file, start=1) if "\ufffd" in line), 1)
+
+
 def _code_page(path: Path, expected: list[str]) -> str:
     sample = b""
     with path.open(encoding="latin-1") as file:
         while len(sample) < _SAMPLE_BYTES and (line := file.readline(16 * _SAMPLE_BYTES)):
             sample += b"" if line.isascii() else line.encode("latin-1")
+    as_utf8 = sample.decode("utf-8", "replace")
+    if any(name in as_utf8 for name in expected[:2000]):
+        raise InputError(
+            f"{path}, row {_first_row_not_utf8(path)}: this row is not UTF-8, though others are. Correct it, "
+            "or save the file again in one encoding."
+        )
     texts = {}
     for page in (*_CODE_PAGES, *_CODE_PAGES_TOO):
         try:

@@ -38,12 +38,19 @@ class Grid:
 
 
 def gather(
-    series: Series, timeline: Timeline, tracks: Iterable[Track], names: Sequence[str], step: float | None
+    series: Series,
+    timeline: Timeline,
+    tracks: Iterable[Track],
+    names: Sequence[str],
+    step: float | None,
+    spare: Matrix | None = None,
 ) -> Grid:
     """Return the grid of some tracks, with a column for each name.
 
     Without `step` each distinct time is a row. With it, a row holds each track's last good value of the
     step that ends at its time, so nothing is ever taken from the future or used twice.
+
+    A `spare` matrix, NaN in the columns without a track, is written over rather than a second one made.
     """
     table, clock = series.table, timeline.clock
     ends = clock if step is None else _ends_of_steps(timeline, round(step * MICROSECONDS))
@@ -51,7 +58,10 @@ def gather(
     remedy = "Gather the readings with a longer --step, or split the period."
     limits.enforce(table.label, len(points), limits.SCANS, "distinct times", remedy)
     limits.enforce(table.label, len(points) * len(names), limits.VALUES, "times × sensors", remedy)
-    values = np.full((len(points), len(names)), np.nan)
+    if spare is not None and 2 * len(points) > len(spare):
+        values = spare[: len(points)]
+    else:
+        values = np.full((len(points), len(names)), np.nan)
     bad = np.zeros(values.shape, bool)
     repeats = superseded = 0
     shuffled = False
@@ -62,6 +72,7 @@ def gather(
         slots = np.searchsorted(points, ends[track.rows])
         order = np.lexsort((~track.bad, slots))
         last = order[np.diff(slots[order], append=-1) != 0]
+        values[:, track.column] = np.nan
         values[slots[last], track.column], bad[slots[last], track.column] = (
             track.values[last],
             track.bad[last],

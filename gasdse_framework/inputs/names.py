@@ -22,7 +22,7 @@ def text(cell: object) -> str:
         return str(int(cell)) if cell.is_integer() else repr(float(cell))
     if isinstance(cell, date):
         return cell.isoformat()
-    written = str(cell).translate(_INVISIBLE).strip()
+    written = unicodedata.normalize("NFC", str(cell).translate(_INVISIBLE).strip())
     if written.startswith(("'=", "'+", "'-", "'@")):
         return written[1:]
     return written[2:-1] if written.startswith('="') and written.endswith('"') else written

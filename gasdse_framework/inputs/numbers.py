@@ -26,6 +26,7 @@ _PATTERNS = {
     )
     for mark, other in _OTHER.items()
 }
+_ACCOUNTING = re.compile(r"\((\d[\d.,' ]*)\)|(\d[\d.,' ]*)-")
 _SIGNS = str.maketrans({"−": "-", "–": "-", "’": "'"})
 
 
@@ -74,7 +75,9 @@ def _tidy(cell: str) -> str:
         cell = "".join(
             c if unicodedata.category(c) == "No" else unicodedata.normalize("NFKC", c) for c in cell
         )
-    return cell.translate(_SIGNS).strip().lstrip("'")
+    written = cell.translate(_SIGNS).strip().lstrip("'")
+    negative = _ACCOUNTING.fullmatch(written)
+    return f"-{negative[1] or negative[2]}" if negative else written
 
 
 def _value(written: str, mark: str) -> float:
@@ -90,12 +93,7 @@ def _marked_cells(table: Table, columns: list[int]) -> Iterator[tuple[int, int, 
     for block in table.blocks():
         for row, cells in zip(block.numbers.tolist(), block.cells[:, columns].tolist(), strict=True):
             for column, cell in zip(columns, cells, strict=True):
-                # A percentage in exponent form comes from a workbook's number, not from the user's hand.
-                if (
-                    isinstance(cell, str)
-                    and ("." in cell or "," in cell)
-                    and not re.search(r"e[+-]\d\d%", cell)
-                ):
+                if isinstance(cell, str) and ("." in cell or "," in cell):
                     yield row, column, cell
 
 

@@ -63,9 +63,12 @@ def suspicions(network: Network, sensors: Sequence[Sensor], readings: Readings) 
     groups: dict[tuple[str, str], list[tuple[str, float]]] = {}
     for sensor, shown, likely in wrong_units:
         groups.setdefault((sensor.unit, likely), []).append((sensor.name, shown))
+    signs: dict[tuple[str, bool], list[str]] = {}
+    for meter in (*_reversed_loads(flows, network), *_reversed_sources(flows, network, survey)):
+        signs.setdefault((meter.sensor.quantity, _offtake(meter) > 0), []).append(meter.sensor.name)
     return [
         *(_unit_sentence(declared, likely, members) for (declared, likely), members in groups.items()),
-        *map(_sign_sentence, (*_reversed_loads(flows, network), *_reversed_sources(flows, network, survey))),
+        *(_sign_sentence(declared, leaves, names) for (declared, leaves), names in signs.items()),
     ]
 
 
@@ -231,11 +234,11 @@ def _unit_sentence(declared: str, likely: str, members: Sequence[tuple[str, floa
     return f"{subject} {value}, which does not fit the network or the other sensors: {cause}."
 
 
-def _sign_sentence(meter: _Meter) -> str:
-    sensor = meter.sensor
-    shown, expected = ("leaves", "enter") if _offtake(meter) > 0 else ("enters", "leave")
-    other = "offtake" if sensor.quantity == "supply" else "supply"
+def _sign_sentence(declared: str, leaves: bool, names: Sequence[str]) -> str:
+    shown, expected = ("leaving", "enter") if leaves else ("entering", "leave")
+    subject = f"Sensor {listing(names)} shows" if len(names) == 1 else f"Sensors {listing(names)} show"
+    other = "offtake" if declared == "supply" else "supply"
     return (
-        f"Sensor {sensor.name!r} says that gas {shown} at node {sensor.element!r}, where it should "
-        f"{expected}: it probably has the wrong sign. Then declare it as {other!r}, not {sensor.quantity!r}."
+        f"{subject} gas {shown} the network where it should {expected}: the readings probably have the wrong "
+        f"sign, which the quantity {other!r} instead of {declared!r} would correct."
     )

@@ -75,7 +75,7 @@ def read_readings(source: TableSource, sensors: Sequence[Sensor], format: Format
     content = read_content(table, sensors, names, format)
     _check_units(table, content, sensors)
     step = None if format.step is None else parse_duration(format.step)
-    grid = gather(content.series, content.timeline, content.tracks, names.names, step)
+    grid = gather(content.series, content.timeline, content.tracks, names.names, step, content.spare)
     _note_names(table, content, names.names)
     _note_coverage(table, grid, content.named, names.names, gathered=step is not None)
     values = grid.values

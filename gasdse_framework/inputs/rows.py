@@ -73,6 +73,8 @@ def find_header(rows: Iterable[Row], layout: Layout) -> Header:
         candidate = Header(sum(map(layout.knows, names)), len(names), number)
         if candidate.known > best.known or (best.known == 0 and best.width < min(candidate.width, 2)):
             best = candidate
+        elif best.known >= layout.least and 2 * sum(name[0].isdigit() for name in names) > max(len(names), 2):
+            break  # The data have begun. A fuller header further down belongs to a second table.
         if best.known >= max(layout.least, 20):
             break
     return best
@@ -80,4 +82,7 @@ def find_header(rows: Iterable[Row], layout: Layout) -> Header:
 
 def is_blank(cells: Iterable[object]) -> bool:
     """Return whether no cell holds anything."""
-    return all(isinstance(cell, str) and not cell.strip(" \t\r\n\xa0\0\x1a\ufeff") for cell in cells)
+    for cell in cells:  # noqa: SIM110 - this runs for every row, and a generator takes three times as long
+        if not isinstance(cell, str) or cell.strip(" \t\r\n\xa0\0\x1a\ufeff"):
+            return False
+    return True

@@ -132,7 +132,10 @@ def _from_table(table: Table, elements: _Elements, format: Format) -> tuple[Sens
         fields = {"end": ""} | {name: text(cells[column]) for name, column in columns.items()}
         if _is_remark(fields, cells, table.header):
             continue
+        fields["sensor"] = re.sub(r"\s*[\t\r\n]\s*", " ", fields["sensor"])
         found = [] if fields["sensor"] else ["The sensor has no name."]
+        if re.search(r"[\x00-\x1f\x7f]", fields["sensor"]):
+            found.append("Its name holds a control character. Type it again.")
         if fields["sensor"] and (first := first_rows.setdefault(fields["sensor"], row)) != row:
             found.append(f"Row {first} has the same name; names must be distinct.")
         try:
@@ -173,7 +176,8 @@ def _find_columns(table: Table) -> dict[str, int]:
 
 def _is_remark(fields: Mapping[str, str], cells: Sequence[object], header: Sequence[str]) -> bool:
     """Return whether a row describes no sensor: a subtitle, a total, a row of units or the header again."""
-    describes = any(re.search(r"\w", fields[name]) for name in ("quantity", "element"))
+    filled = {name for name, field in fields.items() if re.search(r"\w", field)}
+    describes = bool(filled & {"quantity", "element"}) or filled >= {"sensor", "unit"}
     return not describes or tuple(map(text, cells)) == header
 
 

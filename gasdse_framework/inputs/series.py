@@ -28,6 +28,7 @@ _NAMES = (*_TIME_NAMES, *_TIME_NAMES_TOO)
 _POSITIONS = dict.fromkeys(("open", "opened", "on", "true", "yes"), 1.0)
 _POSITIONS |= dict.fromkeys(("closed", "close", "shut", "off", "false", "no"), 0.0)
 _SHOWN_TEXTS = 50
+_MOST_HEADINGS = 20
 
 
 def time_name(name: str) -> tuple[str, str] | None:
@@ -94,12 +95,10 @@ class Series:
                 timed = block if kept.all() else Block(block.numbers[kept], block.cells[kept])
                 self._check_twins(timed)
                 yield timed
+        if not self._rows and self._remarks:
+            raise self._not_a_time(*self._remarks[0])
         if not self._rows:
-            raise (
-                self._not_a_time(*self._remarks[0])
-                if self._remarks
-                else InputError(f"{self.table.label}: it has a header but no rows with a time.")
-            )
+            raise InputError(f"{self.table.label}: it has a header but no rows with a time.")
 
     def values(self, block: Block, columns: Sequence[int], valves: Mask, *, strict: bool = False) -> Matrix:
         """Return the numbers in some columns of a block. Text is NaN, and is counted for a note.
@@ -154,13 +153,14 @@ class Series:
         filled = [cell for cell in cells if cell]
         if len(filled) > 1 and re.match(r"\W*\d", written):
             raise self._not_a_time(row, written)
-        if not self._rows and not any(
-            re.fullmatch(r"[-+]?[\d.,]*\d", cell) and cell != "1" for cell in filled
-        ):
-            if len(filled) > 1 or find_unit(filled[0] if filled else "") or not written:
-                self._headings.append(cells)
-                return
-        if len(filled) > 1:
+        numbers = {cell for cell in filled if re.fullmatch(r"[-+]?[\d.,]*\d", cell)}
+        # In a row of units, 1 stands for a pure number.
+        if not self._rows and numbers <= {"1"} and (len(filled) > 1 or not written or find_unit(written)):
+            if len(self._headings) == _MOST_HEADINGS:
+                raise self._not_a_time(row, written)
+            self._headings.append(cells)
+            return
+        if len(filled) > 1 or (numbers and not written):
             # Totals may follow the data. Anywhere else such a row is a reading that has lost its time.
             if not self._rows or re.search(r"\d:\d\d", written):
                 raise self._not_a_time(row, written)

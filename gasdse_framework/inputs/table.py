@@ -72,12 +72,19 @@ class Table:
     def blocks(self) -> Iterator[Block]:
         """Start a pass over the rows below the header, a few at a time."""
         rows, width, count = self._body(), len(self.header), 0
-        while batch := list(islice(rows, max(_BLOCK_CELLS // width, 1))):
-            count += len(batch)
+        while True:
+            # One flat list, because thousands of live lists would keep the garbage collector busy.
+            numbers: list[int] = []
+            cells: list[object] = []
+            for number, row in islice(rows, max(_BLOCK_CELLS // width, 1)):
+                numbers.append(number)
+                cells += row
+            if not numbers:
+                return
+            count += len(numbers)
             limits.enforce(self.label, count, limits.ROWS, "rows")
             limits.enforce(self.label, count * width, limits.VALUES, "cells")
-            cells = np.fromiter((cell for _, row in batch for cell in row), object, len(batch) * width)
-            yield Block(np.array([number for number, _ in batch], dtype=np.intp), cells.reshape(-1, width))
+            yield Block(np.array(numbers, np.intp), np.fromiter(cells, object, len(cells)).reshape(-1, width))
 
     def _body(self) -> Iterator[Row]:
         width, named = len(self.header), len(self.header)

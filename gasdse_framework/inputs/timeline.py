@@ -21,7 +21,9 @@ from gasdse_framework.inputs.times import format_time, parse_zone
 from gasdse_framework.interfaces.sensors import Time
 
 _YEAR = 360 * 86_400 * MICROSECONDS
-_REMEMBERED = 1000
+# A long table gives each time once for every sensor.
+_REMEMBERED = 10_000
+_MOST_OFFSETS = 4
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,7 +72,7 @@ class TimeColumn:
                 self._recent.clear()
             if isinstance(cell, str):
                 self._recent[cell] = stamp
-        self._stamps.extend(stamp[:3])
+        self._stamps.fromlist([stamp.day_first, stamp.month_first, stamp.offset])
         return True
 
     def finish(self, unit: str, named_date: bool, rows: Indices, series: Indices, empty: Mask) -> Timeline:
@@ -188,6 +190,11 @@ class TimeColumn:
     ) -> Timeline:
         local = np.isnan(offset)
         clock = wall - np.nan_to_num(offset) * MICROSECONDS
+        if len(np.unique(offset[~local])) > _MOST_OFFSETS:
+            raise InputError(
+                f"{self._table.label}: times such as {self._example('with an offset')} have many different "
+                "offsets from UTC. If they are intervals, keep only the end of each."
+            )
         if not local.any():
             fixed = timezone(timedelta(seconds=offset[0])) if (offset == offset[0]).all() else UTC
             return Timeline(clock, True, zone or self._own_zone or fixed)
