@@ -8,13 +8,22 @@ import numpy as np
 
 from gasdse_framework.arrays import Sparse, Vector
 from gasdse_framework.interfaces import Event, Leak, ProcessModel, Response, Sensor
-from gasdse_framework.leaks.explanation import ALARM, LEAK_COST, LeakFit, smallest_detectable, weigh
+from gasdse_framework.leaks.explanation import (
+    ALARM,
+    LEAK_COST,
+    LeakFit,
+    cost_without_leak,
+    fit_leak,
+    smallest_detectable,
+)
 from gasdse_framework.leaks.parity import Parity, Roles, parity
 from gasdse_framework.network import Pipe
 
 _WINDOWS = (2, 4, 8, 16, 32)
 _RECENT, _COVERAGE_WINDOW = 4, 16
 _CONFIRMATIONS = 2
+# How far each pipe's friction may be off. The readings choose: a well-known network shows smaller leaks.
+_PIPE_ERRORS = (0.005, 0.025, 0.12)
 # A leak is reported again when its rate has changed by this share, or is better placed on another pipe.
 _NEWS = 0.15
 _BETTER_PIPE = 3.0
@@ -69,17 +78,17 @@ class LeakDetector:
         if self._records:
             # Repeating the last scans gives a full window's precision, also early in a run.
             records = (list(self._records) * _COVERAGE_WINDOW)[-_COVERAGE_WINDOW:]
-            rates[self._pipes] = smallest_detectable(self._parity(records), *self._ends)
+            problem = min((self._parity(records, error) for error in _PIPE_ERRORS), key=cost_without_leak)
+            rates[self._pipes] = smallest_detectable(problem, *self._ends)
         return np.where(rates <= _COVERED * self._network.throughput, rates, np.inf)
 
     def _watch(self) -> list[Event]:
         findings = []
         for scans in (scans for scans in _WINDOWS if scans <= len(self._records)):
-            problem = self._parity(list(self._records)[-scans:])
-            if problem.residual @ problem.residual / 2 < ALARM + LEAK_COST:
+            if self._is_quiet(scans):
                 continue
-            fit = weigh(problem, *self._ends)
-            if fit.odds > ALARM and fit.complete:
+            fit, odds = self._weigh(scans)
+            if odds > ALARM and fit.complete:
                 findings.append((fit, scans))
         self._streak = self._streak + 1 if findings else 0
         if self._streak < _CONFIRMATIONS:
@@ -91,11 +100,10 @@ class LeakDetector:
     def _follow(self, leak: Leak) -> list[Event]:
         self._age += 1
         pipe = int(np.searchsorted(self._pipes, leak.branch))
-        fit = weigh(self._parity(list(self._records)[-self._age :]), *self._ends)
-        recent = weigh(self._parity(list(self._records)[-_RECENT:]), *self._ends)
+        (fit, odds), (recent, recent_odds) = self._weigh(self._age), self._weigh(_RECENT)
         if abs(recent.rate[pipe] - fit.rate[pipe]) > 4 * recent.rate_std[pipe]:
-            fit, self._age = recent, _RECENT
-        if fit.rate[pipe] < 2 * fit.rate_std[pipe] and fit.odds < 0:
+            fit, odds, self._age = recent, recent_odds, _RECENT
+        if fit.rate[pipe] < 2 * fit.rate_std[pipe] and odds < 0:
             self.leaks, self._reported = (), None
             self.forget()
             name = self._network.branch_names[leak.branch]
@@ -106,9 +114,9 @@ class LeakDetector:
     def _adopt(self, fit: LeakFit, pipe: int) -> list[Event]:
         leak = Leak(int(self._pipes[pipe]), float(fit.rate[pipe]), float(fit.position[pipe]))
         self.leaks, last = (leak,), self._reported
-        if last and last.branch == leak.branch:
-            if abs(leak.rate - last.rate) < max(_NEWS * last.rate, fit.rate_std[pipe]):
-                return []
+        same_pipe = last is not None and last.branch == leak.branch
+        if last and same_pipe and abs(leak.rate - last.rate) < max(_NEWS * last.rate, fit.rate_std[pipe]):
+            return []
         self._reported = leak
         names = self._network.branch_names
         others = [other for other in np.argsort(-fit.gain)[:4] if other != pipe and fit.gain[other] > 0][:3]
@@ -120,7 +128,21 @@ class LeakDetector:
         )
         return [Event("leak", names[leak.branch], message, leak.rate, "kg/s")]
 
-    def _parity(self, records: Sequence[_Record]) -> Parity:
+    def _weigh(self, scans: int) -> tuple[LeakFit, float]:
+        """Return the best leak over the last scans, and its log odds against there being none."""
+        problems = [self._parity(list(self._records)[-scans:], error) for error in _PIPE_ERRORS]
+        fit = min((fit_leak(problem, *self._ends) for problem in problems), key=lambda fit: fit.cost)
+        return fit, min(map(cost_without_leak, problems)) - fit.cost
+
+    def _is_quiet(self, scans: int) -> bool:
+        """Say cheaply that the last scans hold no leak, as they nearly always do not."""
+        problem = self._parity(list(self._records)[-scans:], _PIPE_ERRORS[0])
+        if problem.residual @ problem.residual / 2 < ALARM + LEAK_COST:
+            return True
+        fit = fit_leak(problem, *self._ends)
+        return fit.complete and cost_without_leak(problem) - fit.cost < ALARM
+
+    def _parity(self, records: Sequence[_Record], pipe_error: float) -> Parity:
         assert self._response is not None
         network, modelled = self._network, np.zeros(len(self._network.nodes))
         for leak in (leak for record in records for leak in record.leaks):
@@ -130,4 +152,4 @@ class LeakDetector:
             np.array([r.residual for r in records]),
             np.array([r.variance for r in records]),
         )
-        return parity(self._roles, self._response, residuals, variances, modelled)
+        return parity(self._roles, self._response, residuals, variances, modelled, pipe_error)

@@ -31,42 +31,42 @@ class LeakFit:
         rate_std: Its deviation.
         position: Along the pipe, from 0 to 1.
         gain: Half the squared residual that it removes.
-        odds: Of the best leak against the best explanation without one.
-        complete: Whether the best leak and its faults leave no more than noise.
+        cost: Of the best explanation with a leak.
+        complete: Whether that explanation leaves no more than noise.
     """
 
     rate: Vector
     rate_std: Vector
     position: Vector
     gain: Vector
-    odds: float
+    cost: float
     complete: bool
 
 
-def weigh(problem: Parity, starts: Indices, ends: Indices) -> LeakFit:
-    """Fit a leak to each of the pipes from the nodes `starts` to `ends`, beside any faulty sensors."""
-    alone = _pursue(problem, [])
-    without_leak = _misfit(problem, alone) + FAULT_COST * len(alone)
+def cost_without_leak(problem: Parity) -> float:
+    """Return the cost of the best explanation by faulty sensors alone."""
+    faults = _pursue(problem, [])
+    return _misfit(problem, faults) + FAULT_COST * len(faults) + problem.width
 
-    # The first faults found may be real or may stand in for the leak, so the leak is tried after each.
-    best_cost, best = np.inf, None
-    for count in range(len(alone) + 1):
-        rate, _, position, gain = _fit(problem, alone[:count], starts, ends)
+
+def fit_leak(problem: Parity, starts: Indices, ends: Indices) -> LeakFit:
+    """Fit a leak to each of the pipes from the nodes `starts` to `ends`, beside any faulty sensors."""
+
+    def after(suspects: Sequence[Vector]) -> LeakFit:
+        _, _, position, gain = _fit(problem, suspects, starts, ends)
         pipe = int(np.argmax(gain))
         sides = problem.withdrawal[:, [starts[pipe], ends[pipe]]]
         faults = _pursue(problem, [sides @ [1 - position[pipe], position[pipe]]])
         rate, rate_std, position, gain = _fit(problem, faults, starts, ends)
-        misfit = _misfit(problem, faults) - gain.max()
-        if (cost := misfit + LEAK_COST + FAULT_COST * len(faults)) < best_cost or best is None:
-            size = len(problem.residual)
-            # A large leak is not quite linear, so a small share of it may stay unexplained.
-            complete = misfit < size / 2 + 2 * np.sqrt(size) + 0.02 * gain.max()
-            best_cost, best = (
-                cost,
-                LeakFit(rate, rate_std, position, gain, without_leak - cost, bool(complete)),
-            )
-    assert best is not None
-    return best
+        misfit, size = _misfit(problem, faults) - gain.max(), len(problem.residual)
+        # A large leak is not quite linear, so a small share of it may stay unexplained.
+        complete = misfit < size / 2 + 2 * np.sqrt(size) + 0.02 * gain.max()
+        cost = misfit + LEAK_COST + FAULT_COST * len(faults) + problem.width
+        return LeakFit(rate, rate_std, position, gain, cost, bool(complete))
+
+    # The first faults found may be real or may stand in for the leak, so the leak is tried after each.
+    alone = _pursue(problem, [])
+    return min((after(alone[:count]) for count in range(len(alone) + 1)), key=lambda fit: fit.cost)
 
 
 def smallest_detectable(problem: Parity, starts: Indices, ends: Indices) -> Vector:

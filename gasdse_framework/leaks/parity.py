@@ -16,9 +16,8 @@ from gasdse_framework.interfaces import Response, Sensor
 from gasdse_framework.network import Network
 
 # No averaging removes these: a sensor's calibration error as a share of its noise, and the relative error
-# of each pipe's friction and of the network's.
-_CALIBRATION = 0.3
-_PIPE_FRICTION, _NETWORK_FRICTION = 0.03, 0.3
+# of the network's friction.
+_CALIBRATION, _NETWORK_FRICTION = 0.3, 0.3
 # Held pressures and settings are free within this share of their value.
 _FREE = 0.1
 
@@ -49,15 +48,22 @@ class Parity:
         residual: What needs explaining, (p,).
         faults: The direction in which each sensor's error would move it, (p, sensors).
         withdrawal: How it would move per kg/s lost at each node, (p, nodes).
+        width: The log of the volume that the noise fills: what a tolerant problem pays for its better fit.
     """
 
     residual: Vector
     faults: Matrix
     withdrawal: Matrix
+    width: float
 
 
 def parity(
-    roles: Roles, response: Response, residuals: Matrix, variances: Matrix, modelled: Vector
+    roles: Roles,
+    response: Response,
+    residuals: Matrix,
+    variances: Matrix,
+    modelled: Vector,
+    pipe_error: float,
 ) -> Parity:
     """Average a window of scans, and whiten it.
 
@@ -67,6 +73,7 @@ def parity(
         residuals: Reading minus estimate, (scans, sensors); NaN where there is none.
         variances: Of the readings, in the same shape.
         modelled: The leak at each node that the estimates already allowed for. It is put back.
+        pipe_error: How far each pipe's friction may be off, as a fraction.
     """
     network = roles.network
     count = np.isfinite(residuals).sum(axis=0)
@@ -94,7 +101,7 @@ def parity(
                 :, np.isfinite(network.nominal_setting)
             ],
             _NETWORK_FRICTION * friction.sum(axis=1, keepdims=True),
-            _PIPE_FRICTION * friction,
+            pipe_error * friction,
         ]
     )
     covariance = ordinary @ ordinary.T
@@ -107,4 +114,5 @@ def parity(
         residual=whiten @ (mean[probes] - by_meter @ mean[meters]) + withdrawal @ modelled,
         faults=np.hstack([whiten, whiten @ by_meter]),
         withdrawal=withdrawal,
+        width=float(np.log(root.diagonal()).sum()),
     )

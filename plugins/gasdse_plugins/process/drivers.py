@@ -21,7 +21,7 @@ class DriverOptions(DemandOptions):
     """Whether the values that no boundary file gives are estimated, or taken to be exactly nominal."""
     pressure_spread: PositiveFloat = 0.05
     """Of a held or regulated pressure, as a fraction of its gauge pressure."""
-    pressure_drift: PositiveFloat = 0.001
+    pressure_drift: PositiveFloat = 0.0015
     """Of the same."""
     ratio_spread: PositiveFloat = 0.05
     """Of a compressor's ratio."""

@@ -65,7 +65,9 @@ class Mixture(Estimator):
     def start(self, boundary: Boundary, observation: Observation) -> Estimate:
         nominal = self.process.linearise_initial(boundary)
         channels = len(observation.model.predict(nominal.after))
-        self._health = Health(channels, self.options.outlier_rate, self.options.jump_frequency)
+        self._health = Health(
+            channels, len(self._abrupt), self.options.outlier_rate, self.options.jump_frequency
+        )
         self._repeats = Repeats(channels)
         self._belief = self._certainty(nominal.after, channels)
         return self._correct(

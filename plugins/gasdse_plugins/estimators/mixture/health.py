@@ -14,8 +14,8 @@ _SPIKE_SCANS = 4
 _LASTS, _FAULT_HOURS = 0.2, 8.0
 # A cumulative sum of residuals beyond this allowance finds a drift that no single scan shows.
 _ALLOWANCE, _DRIFT_ALARM = 1.0, 8.0
-# A drift is only believed if no jump looks more like it than this.
-_LIKENESS = 0.8
+# A load or pressure that ramps raises such sums too. A sensor's must lead theirs by this factor.
+_DRIFT_LEAD = 2.0
 # A fault that is first seen below this many deviations, after a rising sum, has crept in.
 _CREEP = 7.0
 # A scan is held to be garbled if most readings are this many deviations off, for several reasons at once.
@@ -46,13 +46,13 @@ class Surprise:
 class Health:
     """Each channel's record: whether it is under suspicion, by how much, and since when."""
 
-    def __init__(self, channels: int, outlier_rate: float, jump_frequency: float) -> None:
+    def __init__(self, channels: int, jumps: int, outlier_rate: float, jump_frequency: float) -> None:
         self._outlier_rate, self._jump_frequency = outlier_rate, jump_frequency
         self._offset = np.full(channels, np.nan)
         self._offset_std, self._hours = np.zeros((2, channels))
         self._scans = np.zeros(channels, dtype=np.intp)
         self._crept = np.zeros(channels, dtype=bool)
-        self._sums = np.zeros((2, channels))
+        self._sums = np.zeros((2, channels + jumps))
         self._garbled = 0
 
     def weigh(self, surprise: Surprise) -> tuple[Weighing, bool]:
@@ -89,12 +89,14 @@ class Health:
         if garbled:
             return [Status.OUTLIER if each else Status.OK for each in wrong]
 
-        score = error / error_std
+        scores = standing.pull / np.sqrt(np.maximum(standing.weight, 1e-300))
+        score = scores[: len(channels)].copy()
+        scores[list(weighing.added)] = 0.0
         was_rising = self._sums[(score < 0).astype(np.intp), channels] > _DRIFT_ALARM / 4
         fresh = wrong & (self._scans[channels] == 0)
         self._crept[channels[fresh]] = (was_rising & (np.abs(score) < _CREEP))[fresh]
         suspect = wrong.copy()
-        if (drifting := self._accumulate(channels, np.where(wrong, 0.0, score), weighing)) is not None:
+        if (drifting := self._accumulate(channels, scores)) is not None:
             suspect[drifting] = True
         self._scans[channels] = (self._scans[channels] + 1) * wrong
         self._hours[channels] = (self._hours[channels] + (surprise.hours or 0.0)) * wrong
@@ -129,17 +131,17 @@ class Health:
         reasons = sum(on >= weighing.readings or trusted[on] for on in weighing.added)
         return bool(reasons >= _REASONS and 2 * (_gross(surprise) & trusted).sum() > trusted.sum())
 
-    def _accumulate(self, channels: Indices, score: Vector, weighing: Weighing) -> int | None:
-        """Add to the cumulative sums, and return the reading that they newly show to be drifting."""
-        sums = self._sums[:, channels] = np.maximum(
-            self._sums[:, channels] + [score, -score] - _ALLOWANCE, 0.0
-        )
-        if sums.max(initial=0.0) < _DRIFT_ALARM:
+    def _accumulate(self, channels: Indices, scores: Vector) -> int | None:
+        """Add the candidates' scores to their cumulative sums, and return the reading newly shown to drift."""
+        candidates = np.append(channels, np.arange(len(self._offset), self._sums.shape[1]))
+        sums = np.maximum(self._sums[:, candidates] + [scores, -scores] - _ALLOWANCE, 0.0)
+        self._sums[:, candidates] = sums
+        of_readings, of_jumps = np.split(sums.max(axis=0), [len(channels)])
+        if of_readings.max(initial=0.0) < max(_DRIFT_ALARM, _DRIFT_LEAD * of_jumps.max(initial=0.0)):
             return None
-        worst = int(np.argmax(sums.max(axis=0)))
-        # One drifting sensor drags its neighbours' sums along, so all start again.
-        self._sums[:, channels] = np.minimum(sums, _DRIFT_ALARM / 2)
-        return worst if weighing.likeness(worst) < _LIKENESS else None
+        # One drifting sensor drags its neighbours' sums along, so all are cut back.
+        self._sums = np.minimum(self._sums, _DRIFT_ALARM / 2)
+        return int(np.argmax(of_readings))
 
 
 def _gross(surprise: Surprise) -> Mask:

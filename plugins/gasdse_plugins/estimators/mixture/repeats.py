@@ -4,7 +4,7 @@ import numpy as np
 
 from gasdse_framework.interfaces import Indices, Mask, Vector
 
-_CHANCE = 1e-5
+_CHANCE = 1e-7
 _LEAST_CHANGES = 6
 
 

@@ -98,14 +98,6 @@ class Weighing:
         pull[on] = size / spread.diagonal()
         return Standing(weight, pull)
 
-    def likeness(self, reading: int) -> float:
-        """Return how well the best jump could stand in for an error of this reading: a squared cosine."""
-        overlap, weight = self._overlap(reading)[self.readings :], self._alone.weight
-        mimicked = np.divide(
-            overlap**2, weight[self.readings :], out=np.zeros_like(overlap), where=overlap != 0
-        )
-        return float(mimicked.max(initial=0.0) / weight[reading])
-
     def precision(self) -> Matrix:
         """Return S⁻¹ with the candidates that are switched on, and exact zeros for the rejected readings."""
         if not self.added:

@@ -6,18 +6,22 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from gasdse_framework.interfaces import Leak, Mask, Sparse, Vector
-from gasdse_framework.network import Pipe, Valve
+from gasdse_framework.network import BAR, Pipe, Valve
 from gasdse_plugins.process.drivers import Drivers
 from gasdse_plugins.process.nonlinear.equations import Conditions, Equations
 from gasdse_plugins.process.nonlinear.momentum import Controls, Forces
 from gasdse_plugins.process.nonlinear.topology import Topology, connect
 
+# A simple law for Z is fitted at low pressure, and its slope goes wrong ever faster above. So the factor on
+# the storage is stated at this pressure, and its logarithm grows with this power.
+_STORAGE_PRESSURE, _STORAGE_POWER = 100 * BAR, 3
+
 
 class Coupling:
     """Turns drivers into the conditions that the equations are solved under, and differentiates that.
 
-    The drivers' parameters are logarithms of factors on the friction: none, one for the network, or that
-    one followed by one for each pipe.
+    The drivers' parameters are logarithms of factors. Those on the friction are none, one for the network,
+    or that one followed by one for each pipe. There may also be one on the storage.
     """
 
     def __init__(self, equations: Equations, drivers: Drivers) -> None:
@@ -30,9 +34,11 @@ class Coupling:
 
         pipe_edges = mesh.edges_of(Pipe)
         own = 1 + np.unique(mesh.branch[pipe_edges], return_inverse=True)[1]
-        layers = [np.zeros_like(own), own][: len(drivers.parameters)]
+        on_storage = np.array([drivers.disturbances[i].kind == "storage" for i in drivers.parameters], bool)
+        self._storage_states, on_friction = drivers.parameters[on_storage], drivers.parameters[~on_storage]
+        layers = [np.zeros_like(own), own][: len(on_friction)]
         self._friction_edges = np.tile(pipe_edges, len(layers))
-        self._friction_states = drivers.parameters[np.concatenate([own[:0], *layers])]
+        self._friction_states = on_friction[np.concatenate([own[:0], *layers])]
 
     def topology(self, state: Vector) -> Topology:
         """Return the connections under the valve positions of this state."""
@@ -55,8 +61,20 @@ class Coupling:
         controls = Controls(setting, friction, shut, bypassed)
         return Conditions(withdrawal * supplied, state[drivers.pressures], controls)
 
-    def derivative(self, forces: Forces, supplied: Mask) -> Sparse:
-        """Return the derivative of the equations' residual by the drivers."""
+    def storage(self, state: Vector, pressure: Vector) -> tuple[Vector, Vector]:
+        """Return the factor on each equation's time derivative, and ∂ log factor / ∂p at the points."""
+        exponent = state[self._storage_states].sum() * (pressure / _STORAGE_PRESSURE) ** _STORAGE_POWER
+        factor = np.ones(self._equations.size)
+        factor[self._equations.pressures] = np.exp(exponent)
+        return factor, _STORAGE_POWER * exponent / pressure
+
+    def derivative(
+        self, forces: Forces, supplied: Mask, storing: tuple[Vector, Vector] | None = None
+    ) -> Sparse:
+        """Return the derivative of the residual by the drivers.
+
+        In a time step, `storing` is the kg/s that each point stores, and the pressure that `storage` got.
+        """
         equations, drivers = self._equations, self._drivers
         held, edge = np.arange(equations.offtakes.start, equations.offtakes.stop), equations.flows.start
         rows = [drivers.load_nodes, held, edge + self._set_edges, edge + self._friction_edges]
@@ -67,5 +85,10 @@ class Coupling:
             forces.by_setting[self._set_edges],
             forces.by_log_friction[self._friction_edges],
         ]
+        if storing is not None and len(self._storage_states):
+            gathering, pressure = storing
+            rows.append(np.arange(len(gathering)))
+            columns.append(self._storage_states.repeat(len(gathering)))
+            values.append(gathering * (pressure / _STORAGE_PRESSURE) ** _STORAGE_POWER)
         entries = np.concatenate(values), (np.concatenate(rows), np.concatenate(columns))
         return csr_array(entries, shape=(equations.size, drivers.size))

@@ -20,7 +20,7 @@ _VACUUM = 10.0
 
 @dataclass(frozen=True, eq=False)
 class Conditions:
-    """What is imposed at one instant: each point's `withdrawal`, the `held` pressures, and the edges' controls."""
+    """What is imposed at one instant: each point's `withdrawal`, the `held` pressures, the `controls`."""
 
     withdrawal: Vector
     held: Vector
@@ -29,12 +29,12 @@ class Conditions:
 
 @dataclass(frozen=True, eq=False)
 class Inertia:
-    """The time derivative of an implicit stage, as (stored − `reference`) / `duration`.
+    """The time derivative of an implicit stage, as `weight` × (stored − `reference`) for each equation.
 
     `volume` is each point's. It is the mesh's, except where a point needs one to keep its pressure.
     """
 
-    duration: float
+    weight: Vector
     reference: Vector
     volume: Vector
 
@@ -94,8 +94,8 @@ class Equations:
         slope = np.zeros(self.size)
         if inertia is not None:
             stored, slope = self.stored(gas, inertia.volume)
-            residual += (stored - inertia.reference) / inertia.duration
-            slope /= inertia.duration
+            residual += inertia.weight * (stored - inertia.reference)
+            slope *= inertia.weight
         return residual, Jacobian(
             self._pattern, forces, slope[self.pressures], forces.by_flow + slope[self.flows]
         )

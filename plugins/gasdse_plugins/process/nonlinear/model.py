@@ -1,7 +1,7 @@
 """The `nonlinear` process model, which joins the drivers, the equations and the time scheme."""
 
 from collections.abc import Sequence
-from typing import Literal
+from typing import Literal, NamedTuple
 
 import numpy as np
 from pydantic import PositiveFloat
@@ -30,6 +30,14 @@ from gasdse_plugins.process.nonlinear.scheme import GAMMA, KAPPA, Stage, SteadyT
 from gasdse_plugins.process.nonlinear.steady import reversed_devices, steady_state
 
 
+class _Solved(NamedTuple):
+    """One stage of a step, with the logarithmic derivative of its inertia by the pressures before."""
+
+    solution: Solution
+    inertia: Inertia
+    by_pressure: Vector
+
+
 class NonlinearOptions(DriverOptions):
     """The options of `nonlinear`."""
 
@@ -40,6 +48,12 @@ class NonlinearOptions(DriverOptions):
     friction_spread: PositiveFloat = 0.1
     """How far such a factor may lie from one."""
     friction_drift: PositiveFloat = 0.0005
+    """How far it moves in an hour."""
+    storage: Literal["network", "fixed"] = "network"
+    """Learn how much gas a rise in pressure takes up at high pressure, where Z(p) is least reliable."""
+    storage_spread: PositiveFloat = 0.1
+    """How far the factor on that, at 100 bar, may lie from one."""
+    storage_drift: PositiveFloat = 0.01
     """How far it moves in an hour."""
 
 
@@ -54,13 +68,15 @@ class Nonlinear(ProcessModel):
 
     def setup(self, network: Network) -> None:
         super().setup(network)
-        factors = self._friction_factors()
+        factors = self._factors()
         self._drivers = Drivers(network, self.options, factors)
         self._equations = Equations(Mesh(network, self.options.segment_length), self._drivers.held_nodes)
         self._coupling = Coupling(self._equations, self._drivers)
         self._quantities: Quantities | None = None
         self.disturbances = self._drivers.disturbances
-        self.parameters = tuple(f"friction:{f.disturbance.element}".rstrip(":") for f in factors)
+        self.parameters = tuple(
+            ":".join(filter(None, (f.disturbance.kind, f.disturbance.element))) for f in factors
+        )
 
     def initial_state(self, boundary: Boundary, noise: Vector | None = None) -> Vector:
         return self.linearise_initial(boundary, noise).after
@@ -68,17 +84,35 @@ class Nonlinear(ProcessModel):
     def linearise_initial(self, boundary: Boundary, noise: Vector | None = None) -> Transition:
         motion = self._drivers.start(boundary, noise)
         solution = steady_state(self._equations, self._steady_conditions(motion.after, boundary.leaks))
-        return SteadyTransition(np.append(motion.after, solution.gas), motion, self._stage(solution, motion))
+        supplied = self._coupling.topology(motion.after).supplied
+        by_drivers = self._coupling.derivative(solution.jacobian.forces, supplied)
+        return SteadyTransition(np.append(motion.after, solution.gas), motion, solution.jacobian, by_drivers)
 
     def step(self, state: Vector, interval: Interval, noise: Vector | None = None) -> Vector:
         motion = self._drivers.step(state, interval, noise)
-        return np.append(motion.after, self._stages(state, interval, motion)[1].gas)
+        return np.append(motion.after, self._advance(state, interval, motion)[1].solution.gas)
 
     def linearise(self, state: Vector, interval: Interval, noise: Vector | None = None) -> Transition:
-        motion = self._drivers.step(state, interval, noise)
-        first, second, storage = self._stages(state, interval, motion)
-        stages = self._stage(first, motion), self._stage(second, motion)
-        return StepTransition(state, np.append(motion.after, second.gas), motion, stages, storage)
+        equations, motion = self._equations, self._drivers.step(state, interval, noise)
+        supplied = self._coupling.topology(motion.after).supplied
+        solved = self._advance(state, interval, motion)
+        gas = state[self._drivers.size :]
+        pressure, slope_before = gas[equations.pressures], equations.stored(gas, solved[0].inertia.volume)[1]
+        stages = []
+        for (solution, inertia, by_pressure), share in zip(solved, (1, 1 - KAPPA), strict=True):
+            stored = equations.stored(solution.gas, inertia.volume)[0]
+            gathering = (inertia.weight * (stored - inertia.reference))[equations.pressures]
+            by_drivers = self._coupling.derivative(solution.jacobian.forces, supplied, (gathering, pressure))
+            by_before = -share * inertia.weight * slope_before
+            by_before[equations.pressures] += gathering * by_pressure
+            stages.append(Stage(solution.jacobian, by_drivers, by_before))
+        first, second = solved
+        carried = (
+            KAPPA * second.inertia.weight * equations.stored(first.solution.gas, first.inertia.volume)[1]
+        )
+        return StepTransition(
+            state, np.append(motion.after, second.solution.gas), motion, *stages, carried=carried
+        )
 
     def evaluate(self, quantity: Quantity, state: Vector) -> Vector:
         return self._quantities_in(state).evaluate(quantity, state)
@@ -111,26 +145,26 @@ class Nonlinear(ProcessModel):
             friction=np.add.reduceat(by_friction, mesh.first_edge).T,
         )
 
-    def _stages(self, state: Vector, interval: Interval, motion: Motion) -> tuple[Solution, Solution, Matrix]:
-        """Solve both stages; also return ∂S/∂y / h before the step and at the first stage."""
-        equations, duration = self._equations, GAMMA * interval.duration
+    def _advance(self, state: Vector, interval: Interval, motion: Motion) -> tuple[_Solved, _Solved]:
+        """Solve the two stages of the scheme."""
+        equations, coupling = self._equations, self._coupling
         drivers, gas = np.split(state, [self._drivers.size])
         # Devices keep one mode for the whole step: valves as at its end, bypasses as at its start.
-        topology = self._coupling.topology(motion.after)
+        topology = coupling.topology(motion.after)
         modes = topology.supplied, topology.shut, reversed_devices(equations, gas), interval.boundary.leaks
         volume = equations.mesh.volume + topology.hollow
 
-        stored, slope = equations.stored(gas, volume)
-        conditions = self._coupling.conditions(drivers + GAMMA * (motion.after - drivers), *modes)
-        first = equations.solve(gas, conditions, Inertia(duration, stored, volume))
-        first_stored, first_slope = equations.stored(first.gas, volume)
-        inertia = Inertia(duration, stored + KAPPA * (first_stored - stored), volume)
-        second = equations.solve(first.gas, self._coupling.conditions(motion.after, *modes), inertia)
-        return first, second, np.array([slope, first_slope]) / duration
+        def solve(guess: Vector, at: Vector, reference: Vector) -> _Solved:
+            factor, by_pressure = coupling.storage(at, gas[equations.pressures])
+            inertia = Inertia(factor / (GAMMA * interval.duration), reference, volume)
+            return _Solved(
+                equations.solve(guess, coupling.conditions(at, *modes), inertia), inertia, by_pressure
+            )
 
-    def _stage(self, solution: Solution, motion: Motion) -> Stage:
-        supplied = self._coupling.topology(motion.after).supplied
-        return Stage(solution.jacobian, self._coupling.derivative(solution.jacobian.forces, supplied))
+        stored = equations.stored(gas, volume)[0]
+        first = solve(gas, drivers + GAMMA * (motion.after - drivers), stored)
+        gained = equations.stored(first.solution.gas, volume)[0] - stored
+        return first, solve(first.solution.gas, motion.after, stored + KAPPA * gained)
 
     def _steady_conditions(self, state: Vector, leaks: Sequence[Leak]) -> Conditions:
         topology = self._coupling.topology(state)
@@ -143,11 +177,14 @@ class Nonlinear(ProcessModel):
             cached = self._quantities = Quantities(self._equations, self._drivers, topology)
         return cached
 
-    def _friction_factors(self) -> list[Wander]:
+    def _factors(self) -> list[Wander]:
+        """Describe the logarithms of the factors that are learnt."""
         options = self.options
         pipes = [branch.name for branch in self.network.branches if isinstance(branch, Pipe)]
-        elements = {"fixed": [], "network": [""], "pipe": ["", *pipes]}[options.friction]
-        return [
+        factors = [
             Wander(Disturbance("friction", element), 0.0, options.friction_spread, options.friction_drift)
-            for element in elements
+            for element in {"fixed": [], "network": [""], "pipe": ["", *pipes]}[options.friction]
         ]
+        if options.storage == "network":
+            factors.append(Wander(Disturbance("storage"), 0.0, options.storage_spread, options.storage_drift))
+        return factors

@@ -10,21 +10,21 @@ from gasdse_plugins.process.nonlinear.topology import Topology
 
 
 class Quantities:
-    """Reads a state (drivers, then gas) under one topology. All but linepack and friction are linear in it."""
+    """Reads a state (drivers, then gas) under one topology. All but linepack and parameters are linear."""
 
     def __init__(self, equations: Equations, drivers: Drivers, topology: Topology) -> None:
         self.topology = topology
         mesh, size = equations.mesh, drivers.size + equations.size
         nodes, branches = len(mesh.network.nodes), len(mesh.network.branches)
         gas = np.arange(drivers.size, size)
-        self._mesh, self._pressures, self._parameters = mesh, gas[equations.pressures], drivers.parameters
+        self._mesh, self._pressures = mesh, gas[equations.pressures]
 
         def pick(count: int, rows: Indices, columns: Indices) -> Sparse:
             return csr_array((np.ones(len(rows)), (rows, columns)), shape=(count, size))
 
         served = topology.supplied[drivers.load_nodes]
-        offtake = pick(nodes, drivers.load_nodes[served], drivers.loads[served])
-        offtake += pick(nodes, drivers.held_nodes, gas[equations.offtakes])
+        at = np.append(drivers.load_nodes[served], drivers.held_nodes)
+        offtake = pick(nodes, at, np.append(drivers.loads[served], gas[equations.offtakes]))
         flow = pick(mesh.edges, np.arange(mesh.edges), gas[equations.flows])
         # An edge's flow is that at its middle. The half towards a node takes its share of what gathers there.
         gathering = -(mesh.divergence[:nodes] @ flow) - offtake
@@ -41,17 +41,18 @@ class Quantities:
             Quantity.FLOW_TO: flow[mesh.last_edge] - gathered(mesh.last_edge, mesh.network.to_index),
             Quantity.SETTING: pick(branches, drivers.set_branches, drivers.settings),
         }
-        # The first factor is the network's; any other is that one times a pipe's own.
-        every = np.arange(len(drivers.parameters))
-        self._log_friction = pick(len(every), every, drivers.parameters)
-        self._log_friction += pick(len(every), every[1:], drivers.parameters[0 * every[1:]])
+        # A pipe's friction factor is its own times the network's, which is the first parameter.
+        count = len(drivers.parameters)
+        own = np.flatnonzero([bool(drivers.disturbances[index].element) for index in drivers.parameters])
+        states = np.append(drivers.parameters, drivers.parameters[np.zeros_like(own)])
+        self._log_factors = pick(count, np.append(np.arange(count), own), states)
 
     def evaluate(self, quantity: Quantity, state: Vector) -> Vector:
         """Return every value of `quantity`."""
         if quantity == Quantity.LINEPACK:
             return np.array([self._mesh.volume @ self._mesh.density(state[self._pressures])[0]])
         if quantity == Quantity.PARAMETER:
-            return np.exp(self._log_friction @ state)
+            return np.exp(self._log_factors @ state)
         return self._linear[quantity] @ state
 
     def jacobian(self, quantity: Quantity, state: Vector) -> Sparse:
@@ -60,7 +61,7 @@ class Quantities:
             capacity = self._mesh.volume * self._mesh.density(state[self._pressures])[1]
             return csr_array((capacity, self._pressures, [0, len(capacity)]), shape=(1, len(state)))
         if quantity == Quantity.PARAMETER:
-            jacobian = self._log_friction.copy()
+            jacobian = self._log_factors.copy()
             jacobian.data *= np.repeat(self.evaluate(quantity, state), np.diff(jacobian.indptr))
             return jacobian
         return self._linear[quantity].copy()

@@ -25,10 +25,11 @@ KAPPA = (1 - GAMMA) / GAMMA
 
 @dataclass(frozen=True, eq=False)
 class Stage:
-    """The derivatives of one stage's equations: `by_gas` by its own unknowns, `by_drivers` by θ′."""
+    """The derivatives of one stage's equations by its own unknowns, its drivers, and y (a diagonal)."""
 
     by_gas: Jacobian
     by_drivers: Sparse
+    by_before: Vector
 
 
 class _DrivenTransition(Transition):
@@ -48,43 +49,40 @@ class _DrivenTransition(Transition):
 class SteadyTransition(_DrivenTransition):
     """The linearised steady state, with the unknowns (θ′, y′)."""
 
-    def __init__(self, after: Vector, motion: Motion, stage: Stage) -> None:
+    def __init__(self, after: Vector, motion: Motion, by_gas: Jacobian, by_drivers: Sparse) -> None:
         super().__init__(np.zeros_like(after), after, motion, csr_array((len(after), len(after))))
-        self._stage = stage
+        self._by_gas, self._by_drivers = by_gas, by_drivers
 
     @cached_property
     def A(self) -> Sparse:
-        rows = [[eye_array(self._drivers.stop), None], [self._stage.by_drivers, self._stage.by_gas.matrix()]]
+        rows = [[eye_array(self._drivers.stop), None], [self._by_drivers, self._by_gas.matrix()]]
         return csr_array(block_array(rows))
 
     def solve(self, right: Matrix) -> Matrix:
         drivers = right[self._drivers]
-        return np.vstack(
-            [drivers, self._stage.by_gas.solve(right[self._gas] - self._stage.by_drivers @ drivers)]
-        )
+        return np.vstack([drivers, self._by_gas.solve(right[self._gas] - self._by_drivers @ drivers)])
 
     def solve_transposed(self, right: Matrix) -> Matrix:
-        gas = self._stage.by_gas.solve_transposed(right[self._gas])
-        return np.vstack([right[self._drivers] - self._stage.by_drivers.T @ gas, gas])
+        gas = self._by_gas.solve_transposed(right[self._gas])
+        return np.vstack([right[self._drivers] - self._by_drivers.T @ gas, gas])
 
 
 class StepTransition(_DrivenTransition):
     """The linearised step, with the unknowns (θ′, y′, y₁).
 
-    `storage` holds ∂S/∂y / h before the step and at the first stage. The first stage's `by_drivers` is
-    by θ₁.
+    `carried` is minus the diagonal derivative of the second stage's equations by y₁.
     """
 
     def __init__(
-        self, before: Vector, after: Vector, motion: Motion, stages: tuple[Stage, Stage], storage: Matrix
+        self, before: Vector, after: Vector, motion: Motion, first: Stage, second: Stage, *, carried: Vector
     ) -> None:
-        self._first, self._second = stages
-        self._carried = KAPPA * storage[1][:, None]
+        self._first, self._second = first, second
+        self._carried = carried[:, None]
         drivers, gas = len(motion.after), np.arange(len(motion.after), len(after))
         moved, driven = motion.by_state.tocoo(), self._first.by_drivers.tocoo()
         rows = np.concatenate([moved.row, gas, gas + len(gas), driven.row + len(after)])
         columns = np.concatenate([moved.col, gas, gas, driven.col])
-        values = np.concatenate([moved.data, (1 - KAPPA) * storage[0], storage[0], (GAMMA - 1) * driven.data])
+        values = np.concatenate([moved.data, -second.by_before, -first.by_before, (GAMMA - 1) * driven.data])
         B = csr_array((values, (rows, columns)), shape=(drivers + 2 * len(gas), len(after)))
         super().__init__(before, after, motion, B)
         self._inner = slice(len(after), None)
