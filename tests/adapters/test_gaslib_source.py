@@ -87,6 +87,13 @@ def test_a_control_valve_against_the_flow_stands_wide_open(valley, steady):
     assert "0 of 1 control valves regulate" in notes(network)
 
 
+def test_a_control_valve_that_would_recycle_is_closed(valley, steady):
+    recycle = '<controlValve id="recycle" from="discharge" to="suction"/>'
+    network = load_network(valley(('<pipe id="main"', recycle + '<pipe id="main"')))
+    assert "the control valves 'recycle'" in notes(network)
+    assert steady(network).flow("station") == pytest.approx(40)
+
+
 def test_two_control_valves_share_a_district(valley, steady):
     second = (
         '<controlValve id="twin" from="filtered" to="gate"/><controlValve id="far" from="works" to="town"/>'
@@ -156,6 +163,7 @@ def test_finding_the_nomination(valley, tmp_path):
         ('type="exit"', 'type="sink"', "must be 'entry' or 'exit'"),
         ('<flow bound="both" value="12.5"/>', '<power bound="both" value="9"/>', "only <flow>"),
         ('value="12.5"', 'value="12.5e6"', "cannot carry even 1%"),
+        ('value="30000"', 'value="1e308"', "far beyond"),
         ("</network>", "", "not well-formed XML"),
         ("<network ", '<!DOCTYPE n [<!ENTITY a "b">]><network ', "declares XML entities"),
         ("framework:nodes", "framework:buses", "not a GasLib <network>"),

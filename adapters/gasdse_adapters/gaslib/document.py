@@ -113,6 +113,8 @@ def _parse(path: Path) -> Element:
         raise InputError(f"{path}: the file cannot be read: {error.strerror}.") from None
     if len(raw) > MAX_BYTES:
         raise InputError(f"{path}: the file is larger than the limit of {MAX_BYTES // 2**20} MB.")
+    if not raw.strip():
+        raise InputError(f"{path}: the file is empty.")
     try:
         return ElementTree.fromstring(_trimmed(raw))
     except DefusedXmlException:

@@ -8,7 +8,7 @@ import numpy as np
 from gasdse_adapters.gaslib.bypasses import close_bypasses
 from gasdse_adapters.gaslib.instance import Instance
 from gasdse_adapters.gaslib.levels import squared_pressures
-from gasdse_adapters.gaslib.links import of_kind, passable
+from gasdse_adapters.gaslib.links import of_kind
 from gasdse_adapters.gaslib.regulation import arrange
 from gasdse_adapters.gaslib.sketch import sketch
 from gasdse_framework.interfaces import Indices, InputError, Mask, Matrix, Vector, listing
@@ -43,7 +43,14 @@ def operate(instance: Instance, scale: float | None) -> Network:
     draft = close_bypasses(instance.network.without_islands())
     bounds = np.array([instance.bounds[name] for name in draft.node_names]).T
     for factor in _SCALES if scale is None else (scale,):
-        plan = _plan(draft, factor, bounds)
+        try:
+            with np.errstate(all="raise", under="ignore"):
+                plan = _plan(draft, factor, bounds)
+        except (ArithmeticError, RuntimeError):  # SciPy reports a singular matrix as a RuntimeError
+            raise InputError(
+                f"{draft.name}: no operating point can be computed, since some value is far beyond those "
+                "of any real network. Check the units of the flows, the pipes and the gas."
+            ) from None
         # A nomination that must be cut anyway is cut far enough to leave room for a day's swing.
         if plan.reserve >= (_LEAST_RESERVE if factor == 1 else _AMPLE_RESERVE):
             break
@@ -123,20 +130,14 @@ def _notes(network: Network, plan: _Plan, bounds: Matrix) -> Iterator[str]:
     excess = sum(node.offtake or 0.0 for node in plan.network.nodes)
     if abs(excess) > _UNBALANCED * network.throughput:
         yield f"Exits less entries come to {excess:.4g} kg/s; the held source makes up the difference."
-    names, settings = np.array(network.branch_names), network.nominal_setting
-    if closed := names[~passable(network)].tolist():
-        yield f"Valves are open, except those that would bypass a station: {listing(closed)}."
-    if len(ratios := settings[of_kind(network, Compressor)]):
-        lifting = f"ratios of up to {ratios.max():.3g}" if ratios.max() > 1 else "no lift"
+    if len(ratios := network.nominal_setting[of_kind(network, Compressor)]):
         yield (
-            f"{(ratios > 1).sum()} of {len(ratios)} compressor stations run ({lifting}); the others have a "
-            "ratio of 1. Their maps, fuel and internal losses are ignored."
+            f"{(ratios > 1).sum()} of {len(ratios)} compressor stations lift the pressure; the highest ratio "
+            f"is {ratios.max():.3g}. Their maps, fuel and internal losses are ignored."
         )
     if count := of_kind(network, PressureRegulator).sum():
-        yield (
-            f"{plan.regulating.sum()} of {count} control valves regulate; the others have a setpoint out "
-            "of reach and stand wide open. Their internal losses are ignored."
-        )
+        rest = "; the others stand wide open, set out of reach" if plan.regulating.sum() < count else ""
+        yield f"{plan.regulating.sum()} of {count} control valves regulate{rest}. Their losses are ignored."
     outside = (plan.pressure < (1 - _BOUND_TOLERANCE) * bounds[0]) | (
         plan.pressure > (1 + _BOUND_TOLERANCE) * bounds[1]
     )

@@ -9,6 +9,7 @@ from gasdse_adapters.pandapipes.contents import Table
 from gasdse_framework.interfaces import InputError
 
 _MOST_PROBLEMS = 30
+_AS_GOOD_AS_INFINITE = 1e100
 
 
 class Tables:
@@ -119,7 +120,7 @@ def finite_number(value: Any) -> float | None:
         number = float(value)
     except (TypeError, ValueError, OverflowError):
         return None
-    return number if math.isfinite(number) else None
+    return number if abs(number) < _AS_GOOD_AS_INFINITE else None
 
 
 def whole_number(value: Any) -> int | None:
