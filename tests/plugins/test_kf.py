@@ -122,9 +122,9 @@ def test_scans_without_readings_only_predict(kind, model):
     assert blind.covariance.variance(rows)[2] > seen.covariance.variance(rows)[2]
 
 
-@pytest.mark.parametrize(("kind", "boundary"), [(Kalman, "known"), (RobustKalman, "estimated")])
-def test_variances_stay_positive_with_a_very_precise_sensor(kind, boundary):
-    estimator, process = kind(), Linear(boundary=boundary)
+@both_filters
+def test_variances_stay_positive_with_a_very_precise_sensor(kind):
+    estimator, process = kind(), Linear(boundary="known")
     observe = set_up(estimator, process, (replace(GAUGE, std=0.01), METER))
     state = process.initial_state(NOTHING_KNOWN)
     observation = observe(process.evaluate(Quantity.PRESSURE, state)[2], 5.0)

@@ -33,7 +33,7 @@ def load_factors(hour: float, count: int) -> Vector:
     The paper does not give its loads, so these are ours.
     """
     angle, phase = 2 * np.pi * hour / 24, 0.6 * np.sin(2.4 * np.arange(count))
-    return 1 - 0.18 * np.cos(angle - 0.8 + phase) - 0.1 * np.cos(2 * angle - 0.8 - phase)
+    return np.asarray(1 - 0.18 * np.cos(angle - 0.8 + phase) - 0.1 * np.cos(2 * angle - 0.8 - phase))
 
 
 class Day:

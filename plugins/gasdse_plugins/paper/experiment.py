@@ -76,7 +76,8 @@ def reproduce(seed: int = 0) -> Reproduction:
     """Run the experiment of section 4, with the measurement noise drawn from `seed`."""
     if seed < 0:
         raise InputError(f"The seed is {seed}; it must be 0 or more.")
-    day, runs = Day(), {}
+    day = Day()
+    runs: dict[tuple[str, str], Run] = {}
     # The matrices are too small for threads to pay.
     with threadpool_limits(limits=1, user_api="blas"):
         for condition in CONDITIONS:

@@ -39,7 +39,8 @@ def draw_network(network: Network) -> Figure:
         ("Junction (virtual measurement)", ~network.is_held & ~network.has_load, "o", "white"),
     )
     for label, chosen, marker, colour in kinds:
-        axes.scatter(*places[chosen].T, s=420, marker=marker, color=colour, edgecolors="black", label=label)
+        x, y = places[chosen].T
+        axes.scatter(x, y, s=420, marker=marker, color=colour, edgecolors="black", label=label)
     for node, place in zip(network.nodes, places, strict=True):
         axes.annotate(node.name, place, ha="center", va="center_baseline")
         if node.pressure is not None:
