@@ -1,5 +1,6 @@
 """The plugin under test, and the network, sensors and built-in plugins that it is tried with."""
 
+import copy
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -41,6 +42,7 @@ class Bench:
 
     def __init__(self, plugin: type[Plugin] | Plugin, source: object) -> None:
         self.plugin, self.source = plugin, source
+        self._histories: dict[tuple[tuple[float, ...], int], list[Moment]] = {}
 
     @cached_property
     def network(self) -> Network:
@@ -104,6 +106,13 @@ class Bench:
 
     def history(self, durations: Sequence[float], seed: int = 0) -> list[Moment]:
         """Return a first scan and one after each duration, with the truth drawn from the model's noise."""
+        key = tuple(durations), seed
+        if key not in self._histories:
+            self._histories[key] = self._simulate(durations, seed)
+        # A copy, so that a plugin that writes into its arguments fails only the check for that.
+        return copy.deepcopy(self._histories[key])
+
+    def _simulate(self, durations: Sequence[float], seed: int) -> list[Moment]:
         process, random = self.process(), np.random.default_rng(seed)
         noises = random.standard_normal((len(durations) + 1, len(process.disturbances)))
         # A start far out in the tails may have no steady state.

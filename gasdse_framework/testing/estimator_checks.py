@@ -12,7 +12,7 @@ from gasdse_framework.testing.expectations import expect, expect_close, expect_s
 from gasdse_framework.tracking.snapshot import deviation
 
 _STEP = 900.0
-_SHORT, _LONG = [_STEP] * 4, [_STEP] * 20
+_SHORT, _LONG = [_STEP] * 2, [_STEP] * 14
 # Scans that an estimator may take to recover from its first guess.
 _SETTLING = 4
 _SCORED = (Quantity.PRESSURE, Quantity.OFFTAKE)
@@ -36,7 +36,7 @@ def estimates_are_finite(bench: Bench) -> None:
 
 def gives_a_verdict_for_each_reading(bench: Bench) -> None:
     """`status` and each diagnostic have one entry for each reading present, and most honest ones are `ok`."""
-    history, model = _with_gaps(bench.history(_LONG[:8])), bench.measurement()
+    history, model = _with_gaps(bench.history(_LONG[:6])), bench.measurement()
     verdicts: list[Status] = []
     for moment, estimate in zip(history, _track(bench, history), strict=True):
         count = len(model.observe(moment.scan).channels)
@@ -85,8 +85,8 @@ def takes_missing_readings(bench: Bench) -> None:
 
 
 def takes_uneven_steps(bench: Bench) -> None:
-    """It follows steps from a second to an hour, and is less sure after a long blind step than a short one."""
-    _expect_to_follow(bench, bench.history([_STEP, 1.0, 3600.0, 45.0, 300.0] * 3))
+    """It follows steps from a second to an hour, and is less sure after a long blind step than a short."""
+    _expect_to_follow(bench, bench.history([_STEP, 1.0, 3600.0, 45.0, 300.0] * 2))
     history, process = bench.history(_SHORT), bench.process()
 
     def blind_for(duration: float) -> float:

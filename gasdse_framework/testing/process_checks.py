@@ -86,6 +86,13 @@ def takes_uneven_steps(bench: Bench) -> None:
     even, uneven = linepack_gain(np.full(40, 30.0)), linepack_gain(np.tile([1.0, 50, 9, 20], 15))
     expect_close(uneven, even, 0.05 * abs(even) + 1e-6, "The gain in linepack over uneven steps, in kg")
 
+    # The linepack may settle within a step or two, so it takes a very short one to show an ignored duration.
+    most = 0.4 * np.abs(bench.network.nominal_offtake).sum()
+    start = process.initial_state(bench.loaded(1.0))
+    second = process.step(start, Interval(1.0, bench.loaded(0.6)))
+    before, after = (process.evaluate(Quantity.LINEPACK, state) for state in (start, second))
+    expect_close(after, before, 2 * most, "The linepack one second after the loads fall, in kg")
+
     def load_std(durations: list[float]) -> Vector:
         state = process.initial_state(bench.unknown())
         covariance = np.zeros((len(state), len(state)))

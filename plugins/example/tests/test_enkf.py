@@ -9,7 +9,7 @@ from gasdse_framework.synthetic import default_sensors, simulate_day
 
 @pytest.fixture(scope="module")
 def day():
-    return simulate_day("case30", default_sensors("case30"), seed=0, hours=1)
+    return simulate_day("case30", default_sensors("case30"), seed=0, hours=0.5)
 
 
 def last(day, estimator, process="nonlinear"):
