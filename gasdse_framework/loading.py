@@ -22,7 +22,7 @@ def load_network(source: object, *, options: Settings | None = None) -> Network:
     names = registry.names(NetworkSource)
     failures = [reason for _, reason in registry.failures]
     for name in names:
-        reader = registry.create(NetworkSource, name, options)  # type: ignore[type-abstract]
+        reader = registry.create(NetworkSource, name, options)
         try:
             recognised = reader.recognises(source)
         except Exception as error:  # one faulty source must not keep the others from their turn

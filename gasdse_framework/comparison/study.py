@@ -72,8 +72,8 @@ def compare(
 
     registry = installed()
     entrants = _entrants(estimators, options)
-    model = registry.create(ProcessModel, process, options)  # type: ignore[type-abstract]
-    meters = registry.create(MeasurementModel, measurement, options)  # type: ignore[type-abstract]
+    model = registry.create(ProcessModel, process, options)
+    meters = registry.create(MeasurementModel, measurement, options)
     registry.check_settings(options, [*entrants.values(), model, meters])
     loaded = load_network(network, options=options)
     instruments = default_sensors(loaded) if sensors is None else read_sensors(sensors, loaded)
@@ -153,7 +153,7 @@ def _entrants(choices: Sequence[Choice[Estimator]] | None, options: Settings | N
         choices = registry.names(Estimator)
     elif isinstance(choices, str | type | Plugin):
         choices = [choices]
-    every = [Nominal(), *(registry.create(Estimator, c, options) for c in choices)]  # type: ignore[type-abstract]
+    every = [Nominal(), *(registry.create(Estimator, c, options) for c in choices)]
     names = Counter(estimator.name for estimator in every)
     entrants: dict[str, Estimator] = {}
     for estimator in every:

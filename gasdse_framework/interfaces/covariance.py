@@ -27,7 +27,7 @@ class DenseCovariance(Covariance):
     matrix: Matrix
 
     def variance(self, rows: Sparse) -> Vector:
-        return np.maximum(np.asarray(rows.multiply(rows @ self.matrix).sum(axis=1)), 0.0)
+        return np.asarray(rows.multiply(rows @ self.matrix).sum(axis=1)).clip(min=0.0)
 
     def root(self) -> Matrix:
         # States range from ratios to pascals, so the eigenvalues are taken of the correlations.

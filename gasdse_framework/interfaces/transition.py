@@ -9,6 +9,9 @@ from scipy.sparse.linalg import SuperLU, splu
 from gasdse_framework.arrays import Mask, Matrix, Sparse, Vector
 from gasdse_framework.errors import ComputationError
 
+# Columns are solved for in blocks of about this many values, which stay in the processor's cache.
+_CACHED_VALUES = 150_000
+
 
 class Transition:
     """One step, and its linearisation 𝒜 δx′ = ℬ δx + 𝒢 δw (Chen et al., eq. 20, in differences).
@@ -42,27 +45,33 @@ class Transition:
 
     def solve_transposed(self, right: Matrix) -> Matrix:
         """Return 𝒜⁻ᵀ `right`, for `right` of shape (k, c)."""
-        return self._factors.solve(right, "T")
+        return np.asarray(self._factors.solve(right, trans="T"))  # type: ignore[call-overload]
 
     def propagate(self, state: Matrix | None = None, noise: Matrix | None = None) -> Matrix:
         """Return δx′ (n, c) for columns of δx (n, c), of δw (q, c), or of both."""
-        terms = [
-            matrix @ change for matrix, change in ((self.B, state), (self.G, noise)) if change is not None
-        ]
-        return self.solve(sum(terms[1:], start=terms[0]))[: len(self.after)]
+        pairs = [(matrix, x) for matrix, x in ((self.B, state), (self.G, noise)) if x is not None]
+        result = np.empty((len(self.after), pairs[0][1].shape[1]))
+        for block in self._blocks(result.shape[1]):
+            terms = [matrix @ change[:, block] for matrix, change in pairs]
+            result[:, block] = self.solve(sum(terms[1:], start=terms[0]))[: len(result)]
+        return result
 
     def pull_back(self, rows: Sparse) -> tuple[Matrix, Matrix]:
         """Return how the functions `rows` (c, n) of x′ depend on x, (c, n), and on w, (c, q)."""
-        right = np.zeros((self.B.shape[0], rows.shape[0]))
-        entries = rows.tocoo()
-        np.add.at(right, (entries.col, entries.row), entries.data)
-        adjoint = self.solve_transposed(right)
-        return (self.B.T @ adjoint).T, (self.G.T @ adjoint).T
+        count, B, G = rows.shape[0], self.B.T, self.G.T
+        by_state, by_noise = np.empty((count, B.shape[0])), np.empty((count, G.shape[0]))
+        for block in self._blocks(count):
+            entries = rows[block].tocoo()
+            right = np.zeros((B.shape[1], entries.shape[0]))
+            np.add.at(right, (entries.col, entries.row), entries.data)
+            adjoint = self.solve_transposed(right)
+            by_state[block], by_noise[block] = (B @ adjoint).T, (G @ adjoint).T
+        return by_state, by_noise
 
     @cached_property
     def explicit(self) -> Mask:
         """Which states need no solve, because their row of 𝒜 is that of the identity, (n,)."""
-        alone = (self.A != 0).sum(axis=1) == 1
+        alone = self.A.count_nonzero(axis=1) == 1
         return np.asarray(alone & (self.A.diagonal() == 1))[: len(self.after)]
 
     @cached_property
@@ -84,6 +93,10 @@ class Transition:
     def Q(self) -> Matrix:
         """The dense (n, n) covariance N Nᵀ that the noise adds."""
         return self.N @ self.N.T
+
+    def _blocks(self, columns: int) -> list[slice]:
+        width = max(_CACHED_VALUES // self.B.shape[0], 8)
+        return [slice(first, min(first + width, columns)) for first in range(0, columns, width)]
 
     @cached_property
     def _factors(self) -> SuperLU:

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from gasdse_framework.arrays import Sparse, Vector
-from gasdse_framework.interfaces import Event, Leak, ProcessModel, Response, Sensor
+from gasdse_framework.interfaces import Event, Leak, ProcessModel, Sensor
 from gasdse_framework.leaks.explanation import (
     ALARM,
     LEAK_COST,
@@ -16,7 +16,7 @@ from gasdse_framework.leaks.explanation import (
     fit_leak,
     smallest_detectable,
 )
-from gasdse_framework.leaks.parity import Parity, Roles, parity
+from gasdse_framework.leaks.parity import Allowance, Parity, Roles
 from gasdse_framework.network import Pipe
 
 _WINDOWS = (2, 4, 8, 16, 32)
@@ -52,7 +52,7 @@ class LeakDetector:
         self._pipes = np.flatnonzero([isinstance(branch, Pipe) for branch in self._network.branches])
         self._ends = self._network.from_index[self._pipes], self._network.to_index[self._pipes]
         self._records: deque[_Record] = deque(maxlen=_WINDOWS[-1])
-        self._response: Response | None = None
+        self._allowance: Allowance | None = None
         self._streak = self._age = 0
         self._reported: Leak | None = None
         self.leaks: tuple[Leak, ...] = ()
@@ -61,16 +61,17 @@ class LeakDetector:
         """Take each sensor's row of H, residual and variance (NaN without a usable reading) for one scan."""
         if not (len(self._pipes) and len(self._roles.probes)):
             return []
-        self._response = self._process.response(state, jacobian[self._roles.probes])
-        if self._response is None:
+        response = self._process.response(state, jacobian[self._roles.probes])
+        if response is None:
             return []
+        self._allowance = Allowance(self._roles, response)
         self._records.append(_Record(residual, variance, self.leaks))
         return self._follow(self.leaks[0]) if self.leaks else self._watch()
 
     def forget(self) -> None:
-        """Drop the evidence gathered, as after a restart."""
+        """Drop the evidence and the leak, as after a restart. A real one is soon found again."""
         self._records.clear()
-        self._streak = 0
+        self._streak, self.leaks, self._reported = 0, (), None
 
     def coverage(self) -> Vector:
         """Return for each branch the smallest leak in kg/s that would be found; infinite if none would."""
@@ -104,7 +105,6 @@ class LeakDetector:
         if abs(recent.rate[pipe] - fit.rate[pipe]) > 4 * recent.rate_std[pipe]:
             fit, odds, self._age = recent, recent_odds, _RECENT
         if fit.rate[pipe] < 2 * fit.rate_std[pipe] and odds < 0:
-            self.leaks, self._reported = (), None
             self.forget()
             name = self._network.branch_names[leak.branch]
             return [Event("leak_ended", name, f"The readings no longer show a leak on pipe {name}.")]
@@ -137,13 +137,13 @@ class LeakDetector:
     def _is_quiet(self, scans: int) -> bool:
         """Say cheaply that the last scans hold no leak, as they nearly always do not."""
         problem = self._parity(list(self._records)[-scans:], _PIPE_ERRORS[0])
-        if problem.residual @ problem.residual / 2 < ALARM + LEAK_COST:
+        if (without := cost_without_leak(problem)) - problem.width < ALARM + LEAK_COST:
             return True
         fit = fit_leak(problem, *self._ends)
-        return fit.complete and cost_without_leak(problem) - fit.cost < ALARM
+        return fit.complete and without - fit.cost < ALARM
 
     def _parity(self, records: Sequence[_Record], pipe_error: float) -> Parity:
-        assert self._response is not None
+        assert self._allowance is not None
         network, modelled = self._network, np.zeros(len(self._network.nodes))
         for leak in (leak for record in records for leak in record.leaks):
             modelled[network.from_index[leak.branch]] += (1 - leak.position) * leak.rate / len(records)
@@ -152,4 +152,4 @@ class LeakDetector:
             np.array([r.residual for r in records]),
             np.array([r.variance for r in records]),
         )
-        return parity(self._roles, self._response, residuals, variances, modelled, pipe_error)
+        return self._allowance.parity(residuals, variances, modelled, pipe_error)

@@ -78,7 +78,7 @@ def smallest_detectable(problem: Parity, starts: Indices, ends: Indices) -> Vect
         mimicked = np.maximum(mimicked, (fault @ leaks) ** 2 / (fault @ fault + _TINY))
     against_none = (ALARM + LEAK_COST) / (strength + _TINY)
     against_one = (ALARM + LEAK_COST - FAULT_COST) / np.maximum(strength - mimicked, _TINY)
-    return np.sqrt(2 * np.maximum(against_none, against_one))
+    return np.asarray(np.sqrt(2 * np.maximum(against_none, against_one)))
 
 
 def _pursue(problem: Parity, given: Sequence[Vector]) -> list[Vector]:
@@ -109,8 +109,9 @@ def _fit(problem: Parity, faults: Sequence[Vector], starts: Indices, ends: Indic
     total, moment = along_norm * on_middle - cross * on_along, middle_norm * on_along - cross * on_middle
     shift = np.clip(moment, -np.abs(total) / 2, np.abs(total) / 2) / (np.abs(total) + _TINY)
     strength = np.maximum(middle_norm + 2 * shift * cross + shift**2 * along_norm, _TINY)
-    rate = np.maximum(on_middle + shift * on_along, 0.0) / strength
-    return rate, strength**-0.5, 0.5 + shift, rate * strength * rate / 2
+    pull = on_middle + shift * on_along
+    rate = np.clip(pull, 0.0, problem.largest * strength) / strength
+    return rate, strength**-0.5, 0.5 + shift, rate * (pull - rate * strength / 2)
 
 
 def _misfit(problem: Parity, faults: Sequence[Vector]) -> float:
@@ -122,7 +123,7 @@ def _beside(directions: Sequence[Vector], columns: Matrix) -> Matrix:
     if not directions:
         return columns
     basis = np.linalg.qr(np.column_stack(directions))[0]
-    return columns - basis @ (basis.T @ columns)
+    return np.asarray(columns - basis @ (basis.T @ columns))
 
 
 def _squares(columns: Matrix) -> Vector:

@@ -7,9 +7,9 @@ pressure or setting could cause, which is the same whatever the estimator did.
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
-from scipy.linalg import solve_triangular
 
 from gasdse_framework.arrays import Indices, Matrix, Vector
 from gasdse_framework.interfaces import Response, Sensor
@@ -37,7 +37,7 @@ class Roles:
             ~is_meter & np.array([s.quantity != "open" for s in sensors], bool)
         )
         self.metered_node = node[self.meters]
-        self.meter_sign = np.array([-1.0 if sensors[i].quantity == "supply" else 1.0 for i in self.meters])
+        self.meter_sign = np.array([-1.0 if s.quantity == "supply" else 1.0 for s in sensors])[self.meters]
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,72 +47,76 @@ class Parity:
     Attributes:
         residual: What needs explaining, (p,).
         faults: The direction in which each sensor's error would move it, (p, sensors).
-        withdrawal: How it would move per kg/s lost at each node, (p, nodes).
         width: The log of the volume that the noise fills: what a tolerant problem pays for its better fit.
+        largest: The most kg/s that a leak could be.
     """
 
     residual: Vector
     faults: Matrix
-    withdrawal: Matrix
     width: float
+    largest: float
+    _whiten: Matrix
+    _withdrawal: Matrix
+
+    @cached_property
+    def withdrawal(self) -> Matrix:
+        """How the residual would move per kg/s lost at each node, (p, nodes)."""
+        return self._whiten @ self._withdrawal
 
 
-def parity(
-    roles: Roles,
-    response: Response,
-    residuals: Matrix,
-    variances: Matrix,
-    modelled: Vector,
-    pipe_error: float,
-) -> Parity:
-    """Average a window of scans, and whiten it.
+class Allowance:
+    """What ordinary causes could do to the probes, at the state for which `response` was found."""
 
-    Args:
-        roles: Of the sensors.
-        response: Of the probes.
-        residuals: Reading minus estimate, (scans, sensors); NaN where there is none.
-        variances: Of the readings, in the same shape.
-        modelled: The leak at each node that the estimates already allowed for. It is put back.
-        pipe_error: How far each pipe's friction may be off, as a fraction.
-    """
-    network = roles.network
-    count = np.isfinite(residuals).sum(axis=0)
-    # A sensor that was there for a few of the scans describes another time than the rest.
-    present = count > len(residuals) // 2
-    count = np.maximum(count, 1)
-    mean = np.nansum(residuals, axis=0) / count
-    variance = np.nansum(variances, axis=0) / count * (1 / count + _CALIBRATION**2)
-
-    reading = present[roles.meters]
-    meters, nodes = roles.meters[reading], roles.metered_node[reading]
-    # A load without a meter may be anything up to the whole throughput.
-    precision = np.bincount(nodes, 1 / variance[meters], len(network.nodes)) + network.throughput**-2
-    rows = present[roles.probes]
-    probes, by_load = roles.probes[rows], response.offtake[rows]
-    by_meter = by_load[:, nodes] * (roles.meter_sign[reading] / variance[meters] / precision[nodes])
-
-    friction = response.friction[rows]
-    held, loads = network.is_held, network.has_load
-    ordinary = np.hstack(
-        [
-            by_load[:, loads] / np.sqrt(precision[loads]),
-            response.pressure[rows][:, held] * (_FREE * network.nominal_pressure[held]),
-            (response.setting[rows] * (_FREE * network.nominal_setting))[
-                :, np.isfinite(network.nominal_setting)
-            ],
-            _NETWORK_FRICTION * friction.sum(axis=1, keepdims=True),
-            pipe_error * friction,
+    def __init__(self, roles: Roles, response: Response) -> None:
+        network = roles.network
+        self._roles, self._withdrawal = roles, response.withdrawal
+        self._metered, self._load_of_meter = np.unique(roles.metered_node, return_inverse=True)
+        self._by_metered = response.offtake[:, self._metered]
+        # A load without a meter may be anything up to the whole throughput.
+        size = network.throughput * network.has_load
+        size[self._metered] = 0.0
+        free = [
+            response.offtake * size,
+            response.pressure[:, network.is_held] * (_FREE * network.nominal_pressure[network.is_held]),
+            response.setting * (_FREE * np.nan_to_num(network.nominal_setting)),
+            _NETWORK_FRICTION * response.friction.sum(axis=1, keepdims=True),
         ]
-    )
-    covariance = ordinary @ ordinary.T
-    # The factor keeps rounding in the free directions from outweighing a very precise sensor.
-    np.fill_diagonal(covariance, (1 + 1e-12) * covariance.diagonal() + variance[probes])
-    root = np.linalg.cholesky(covariance)
-    whiten = solve_triangular(root, np.eye(len(probes)), lower=True)
-    withdrawal = whiten @ response.withdrawal[rows]
-    return Parity(
-        residual=whiten @ (mean[probes] - by_meter @ mean[meters]) + withdrawal @ modelled,
-        faults=np.hstack([whiten, whiten @ by_meter]),
-        withdrawal=withdrawal,
-        width=float(np.log(root.diagonal()).sum()),
-    )
+        self._free = sum(part @ part.T for part in free)
+        self._friction = response.friction @ response.friction.T
+
+    def parity(self, residuals: Matrix, variances: Matrix, modelled: Vector, pipe_error: float) -> Parity:
+        """Average a window of scans, and whiten it.
+
+        Args:
+            residuals: Reading minus estimate, (scans, sensors); NaN where there is none.
+            variances: Of the readings, in the same shape.
+            modelled: The leak at each node that the estimates already allowed for. It is put back.
+            pipe_error: How far each pipe's friction may be off, as a fraction.
+        """
+        roles, count = self._roles, np.isfinite(residuals).sum(axis=0)
+        # A sensor that was there for a few of the scans describes another time than the rest.
+        present = count > len(residuals) // 2
+        count = np.maximum(count, 1)
+        mean = np.nansum(residuals, axis=0) / count
+        variance = np.nansum(variances, axis=0) / count * (1 / count + _CALIBRATION**2)
+
+        # Each meter tells its load, and the probes are corrected to the loads that the meters tell.
+        reading, rows = present[roles.meters], present[roles.probes]
+        meters, probes, loads = roles.meters[reading], roles.probes[rows], self._load_of_meter[reading]
+        precision = (
+            np.bincount(loads, 1 / variance[meters], len(self._metered)) + roles.network.throughput**-2
+        )
+        by_load = self._by_metered[rows]
+        by_meter = by_load[:, loads] * (roles.meter_sign[reading] / variance[meters] / precision[loads])
+
+        covariance = (self._free + pipe_error**2 * self._friction)[np.ix_(rows, rows)]
+        covariance += (by_load / precision) @ by_load.T
+        # The factor keeps rounding in the free directions from outweighing a very precise sensor.
+        np.fill_diagonal(covariance, (1 + 1e-12) * covariance.diagonal() + variance[probes])
+        root = np.linalg.cholesky(covariance)
+        whiten = np.linalg.inv(root)
+        withdrawal = self._withdrawal if rows.all() else self._withdrawal[rows]
+        residual = whiten @ (mean[probes] - by_meter @ mean[meters] + withdrawal @ modelled)
+        faults = np.hstack([whiten, whiten @ by_meter])
+        width = float(np.log(root.diagonal()).sum())
+        return Parity(residual, faults, width, roles.network.throughput / 2, whiten, withdrawal)

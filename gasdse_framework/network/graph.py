@@ -156,7 +156,7 @@ class Network:
         return _lookup(self.branches)
 
 
-def _lookup(elements: Sequence[Node] | Sequence[Branch]) -> dict[str, int]:
+def _lookup(elements: Sequence[Node | Branch]) -> dict[str, int]:
     aliases = {alias: index for index, element in enumerate(elements) for alias in element.aliases}
     return aliases | {element.name: index for index, element in enumerate(elements)}
 

@@ -30,7 +30,8 @@ def problems(nodes: Sequence[Node], branches: Sequence[Branch], gas: Gas, fricti
         for name, count in Counter(element.name for element in elements).items():
             if count > 1:
                 yield f"{count} {kind} are named {name!r}; names must be distinct."
-    for element in (gas, *nodes, *branches):
+    everything: list[Gas | Node | Branch] = [gas, *nodes, *branches]
+    for element in everything:
         yield from _bad_numbers(element)
     yield from _bad_references(nodes, branches)
     for branch in branches:
@@ -78,4 +79,4 @@ def _bad_friction(pipe: Pipe, law: str) -> Iterator[str]:
             "Give it a roughness, or use Colebrook's law, which holds for smooth pipes."
         )
     elif pipe.roughness >= pipe.diameter > 0:
-        yield f"{_label(pipe)}: the roughness, {pipe.roughness:g} m, is not below the diameter. Check the units."
+        yield f"{_label(pipe)}: its roughness, {pipe.roughness:g} m, fills it. Check the units."

@@ -113,8 +113,8 @@ class Simulation:
             raise InputError(f"The seed is {seed}; it must be 0 or more.")
         spacing, longest = parse_duration(step), parse_duration(inner_step)
         registry = installed()
-        self._process = registry.create(ProcessModel, process, options)  # type: ignore[type-abstract]
-        self._measurement = registry.create(MeasurementModel, measurement, options)  # type: ignore[type-abstract]
+        self._process = registry.create(ProcessModel, process, options)
+        self._measurement = registry.create(MeasurementModel, measurement, options)
         registry.check_settings(options, (self._process, self._measurement))
 
         loaded = load_network(network, options=options)

@@ -88,9 +88,9 @@ def simulate_day(
     check_day(seed, hours, step, conditions)
     loaded = load_network(network)
     instruments = read_sensors(sensors, loaded, None)
-    process = installed().create(ProcessModel, "nonlinear", _TRUTH)  # type: ignore[type-abstract]
+    process = installed().create(ProcessModel, "nonlinear", _TRUTH)
     process.setup(loaded)
-    measurement = installed().create(MeasurementModel, "scada", _TRUTH)  # type: ignore[type-abstract]
+    measurement = installed().create(MeasurementModel, "scada", _TRUTH)
     measurement.setup(process, instruments)
 
     for_operation, for_step, for_noise, _ = _streams(seed)

@@ -26,7 +26,7 @@ def default_sensors(network: object, *, seed: int = 0) -> tuple[Sensor, ...]:
         seed: Chooses the places.
     """
     loaded, random = load_network(network), np.random.default_rng(seed)
-    process = installed().create(ProcessModel, DEFAULT_PROCESS)  # type: ignore[type-abstract]
+    process = installed().create(ProcessModel, DEFAULT_PROCESS)
     process.setup(loaded)
     gauge = light_load_pressure(process) - loaded.ambient
 

@@ -79,19 +79,19 @@ class Bench:
 
     def process(self) -> ProcessModel:
         """Return a process model that is set up."""
-        process = self.create(ProcessModel, DEFAULT_PROCESS)  # type: ignore[type-abstract]
+        process = self.create(ProcessModel, DEFAULT_PROCESS)
         process.setup(self.network)
         return process
 
     def measurement(self) -> MeasurementModel:
         """Return a measurement model that is set up."""
-        measurement = self.create(MeasurementModel, DEFAULT_MEASUREMENT)  # type: ignore[type-abstract]
+        measurement = self.create(MeasurementModel, DEFAULT_MEASUREMENT)
         measurement.setup(self.process(), self.sensors)
         return measurement
 
     def estimator(self) -> Estimator:
         """Return the estimator, set up."""
-        estimator = self.create(Estimator)  # type: ignore[type-abstract]
+        estimator = self.create(Estimator)
         estimator.setup(self.process())
         return estimator
 

@@ -50,7 +50,7 @@ def loads_a_network_in_si_units(bench: Bench) -> None:
 def network_has_a_steady_state(bench: Bench) -> None:
     """The network carries its nominal loads."""
     network = _load(bench).without_islands()
-    process = bench.create(ProcessModel, "nonlinear")  # type: ignore[type-abstract]
+    process = bench.create(ProcessModel, "nonlinear")
     process.setup(network)
     try:
         process.initial_state(Boundary.nominal(network))
@@ -99,7 +99,7 @@ def refuses_a_damaged_file_clearly(bench: Bench) -> None:
 
 
 def _reader(bench: Bench) -> NetworkSource:
-    return bench.create(NetworkSource)  # type: ignore[type-abstract]
+    return bench.create(NetworkSource)
 
 
 def _example(bench: Bench) -> object:

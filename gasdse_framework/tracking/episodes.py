@@ -12,7 +12,7 @@ from gasdse_framework.tracking.snapshot import Profile
 
 _MESSAGES = {
     Status.BIASED: "{name} reads {error:+.3g} {unit} against the other sensors, and is no longer trusted.",
-    Status.DRIFTING: "{name} has drifted to {error:+.3g} {unit} against the other sensors, and is no longer trusted.",
+    Status.DRIFTING: "{name} has drifted {error:+.3g} {unit} from the others, and is no longer trusted.",
     Status.STUCK: "{name} keeps repeating {reading:.6g} {unit}, and is no longer trusted.",
     Status.BAD_QUALITY: "{name} is marked as being of bad quality, and is not used.",
     Status.OUTLIER: "{name} spiked by up to {error:+.3g} {unit}, over {scans}.",
@@ -51,6 +51,10 @@ class SensorEpisodes:
                 events.append(self._event(index, verdict, error, float(readings[index]), episode))
         return events
 
+    def excuse(self) -> None:
+        """Forget the episodes not yet reported, because something else has been found to explain them."""
+        self._open = {index: episode for index, episode in self._open.items() if episode.reported}
+
     def close(self, indices: Sequence[int] | None = None) -> list[Event]:
         """End the episodes of these sensors, or of all, and return the spikes among them."""
         ended = {index: self._open.pop(index) for index in (list(self._open) if indices is None else indices)}
@@ -82,5 +86,7 @@ class SuctionEpisodes:
         if was_below or not self._below:
             return []
         name = profile.network.node_names[lowest]
-        message = f"Node {name} is below ambient pressure, at {gauge[lowest]:.3g} barg: no gas would come out there."
+        message = (
+            f"Node {name} is below ambient pressure, at {gauge[lowest]:.3g} barg: it can deliver no gas."
+        )
         return [Event("below_ambient", name, message, float(gauge[lowest]), "barg")]

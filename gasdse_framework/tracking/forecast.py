@@ -1,13 +1,16 @@
 """Runs on from an estimate, without readings."""
 
+import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
+from scipy.linalg import qr
 
 from gasdse_framework.arrays import Matrix, Vector
-from gasdse_framework.errors import ComputationError
+from gasdse_framework.errors import ComputationError, InputError
+from gasdse_framework.inputs.units import find_unit, unit_problem
 from gasdse_framework.interfaces import (
     Boundary,
     Event,
@@ -18,7 +21,7 @@ from gasdse_framework.interfaces import (
     Transition,
 )
 from gasdse_framework.interfaces.sensors import Time, seconds
-from gasdse_framework.network import BAR
+from gasdse_framework.network import BAR, Network
 from gasdse_framework.tracking.snapshot import Profile, Snapshot, profile
 
 # Up to this many states the covariance is carried exactly. Beyond, the new noise is sampled.
@@ -71,13 +74,25 @@ def run_on(
         # A value that the boundary stops giving is held where it was last given.
         held = given.filled(held)
         if len(state) <= _EXACT_STATES:
-            factor = root = np.linalg.qr(np.hstack([transition.propagate(root), transition.N]).T, mode="r").T
+            spread = np.hstack([transition.propagate(root), transition.N])
+            factor = root = qr(spread.T, mode="r")[0][: len(state)].T
         else:
             root, sampled = transition.propagate(root), _sample(transition, sampled, random)
             factor = np.hstack([root, sampled])
         profiles.append(profile(process, time, state, FactoredCovariance(factor)))
     forecast = Forecast(profiles, minimum, events=events)
     return forecast if minimum is None else _with_breach(forecast, last, minimum)
+
+
+def minimum_pressures(written: str | float, network: Network) -> Vector:
+    """Return the Pa at each node that a limit stands for: bar absolute, or text such as "20 mbarg"."""
+    parts = re.fullmatch(r"\s*([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)\s*([^\d\s,.].*)?", str(written))
+    if parts is None:
+        raise InputError(f"The minimum pressure {written!r} must be a number and a unit, as in '20 mbarg'.")
+    unit = find_unit(parts[2] or "bar")
+    if unit is None or unit.dimension != "pressure":
+        raise InputError(f"The minimum pressure {written!r}: {unit_problem(parts[2], 'pressure')}")
+    return float(parts[1]) * unit.factor + unit.gauge * network.ambient
 
 
 def later(time: Time, by: float) -> Time:

@@ -31,6 +31,8 @@ def estimate_or_restart(
             return _checked(estimator, lambda: estimator.step(interval, observation)), []
         except ComputationError as error:
             failure = error
+    # A leak that was wrongly allowed for may be the cause.
+    boundary = replace(boundary, leaks=())
     try:
         estimate = _checked(estimator, lambda: estimator.start(boundary, observation))
     except ComputationError as error:

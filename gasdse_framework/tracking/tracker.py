@@ -1,14 +1,14 @@
 """The online estimator: scans in, snapshots out."""
 
 from collections.abc import Collection, Mapping, Sequence
-from dataclasses import fields, replace
+from dataclasses import replace
 from datetime import datetime, timedelta
 
 import numpy as np
 from threadpoolctl import ThreadpoolController
 
 from gasdse_framework.arrays import Vector
-from gasdse_framework.errors import ComputationError, InputError, listing, nearest
+from gasdse_framework.errors import InputError, listing, nearest
 from gasdse_framework.inputs import (
     Format,
     TableSource,
@@ -20,20 +20,15 @@ from gasdse_framework.inputs import (
 )
 from gasdse_framework.interfaces import (
     Boundary,
-    Estimate,
     Estimator,
     Event,
     Interval,
     MeasurementModel,
-    Observation,
     ProcessModel,
-    Quantity,
     Scan,
     Sensor,
-    Status,
 )
 from gasdse_framework.interfaces.sensors import Time, seconds
-from gasdse_framework.leaks import LeakDetector
 from gasdse_framework.loading import load_network
 from gasdse_framework.network import Network
 from gasdse_framework.registry import (
@@ -45,13 +40,14 @@ from gasdse_framework.registry import (
     installed,
 )
 from gasdse_framework.schedule import Schedule
-from gasdse_framework.tracking.episodes import SensorEpisodes, SuctionEpisodes
-from gasdse_framework.tracking.forecast import Forecast, run_on
+from gasdse_framework.tracking.forecast import Forecast, minimum_pressures, run_on
+from gasdse_framework.tracking.interpretation import Interpreter
 from gasdse_framework.tracking.recovery import estimate_or_restart
-from gasdse_framework.tracking.snapshot import Snapshot, deviation, profile
+from gasdse_framework.tracking.snapshot import Snapshot
+from gasdse_framework.tracking.switches import Switches
 
 _FORECAST_STEP = 900.0
-_MAX_FORECAST_STEPS = 10_000
+_USUAL_FORECAST_STEPS, _MAX_FORECAST_STEPS = 200, 10_000
 
 
 class Tracker:
@@ -112,13 +108,8 @@ class Tracker:
         self._index = {sensor.name: index for index, sensor in enumerate(self.sensors)}
         self._scale = np.array([sensor.scale for sensor in self.sensors])
         self._offset = np.array([sensor.offset for sensor in self.sensors])
-        self._switches = np.flatnonzero([sensor.quantity == "open" for sensor in self.sensors])
-        self._switched = np.array(
-            [self.network.branch_index(self.sensors[i].element) for i in self._switches], int
-        )
-        self._positions = np.full(len(self.network.branches), np.nan)
-        self._leaks = LeakDetector(self.process, self.sensors) if detect_leaks else None
-        self._sensor_episodes, self._suction = SensorEpisodes(self.sensors), SuctionEpisodes()
+        self._switches = Switches(self.network, self.sensors)
+        self._interpreter = Interpreter(self.measurement, detect_leaks)
         self._threads = ThreadpoolController()
 
     def step(
@@ -135,31 +126,27 @@ class Tracker:
             try:
                 values[index] = np.nan if value is None else value
             except (TypeError, ValueError):
-                raise InputError(
-                    f"The reading of {name!r} is {value!r}; it must be a number or None."
-                ) from None
+                raise InputError(f"The reading of {name!r} is {value!r}, not a number or None.") from None
         marked[[self._sensor_index(name) for name in bad_quality]] = True
-        return self.assimilate(
-            Scan(parse_time(time, self._format.timezone), values * self._scale + self._offset, marked)
-        )
+        when = parse_time(time, self._format.timezone)
+        return self.assimilate(Scan(when, values * self._scale + self._offset, marked))
 
     def assimilate(self, scan: Scan) -> Snapshot:
         """Take a scan that is already in SI units and in the order of `sensors`."""
         duration = self._time_since_last(scan.time)
         # The matrices are too small for threads to pay, and on a busy machine they cost dearly.
         with self._threads.limit(limits=1, user_api="blas"):
-            boundary, observation = self._inputs(scan)
+            observation = self.measurement.observe(self._switches.take(scan))
+            boundary = self._boundary(self._schedule, scan.time)
             interval = None if duration is None else Interval(duration, boundary)
             estimate, mishaps = estimate_or_restart(self.estimator, boundary, interval, observation)
-            if mishaps and self._leaks:
-                self._leaks.forget()
-            self.last = self._snapshot(scan, observation, estimate, mishaps)
+            self.last = self._interpreter.snapshot(scan, observation, estimate, mishaps)
         self._interval = duration or self._interval
         return self.last
 
     def finish(self) -> list[Event]:
         """Return the events still pending at the end of a run: spikes that have not ended."""
-        return self._sensor_episodes.close()
+        return self._interpreter.finish()
 
     def forecast(
         self,
@@ -180,18 +167,13 @@ class Tracker:
         if self.last is None:
             raise InputError("There is nothing to forecast from: the tracker has taken no scan yet.")
         span = parse_duration(horizon)
-        stride = (
-            max(min(self._interval, _FORECAST_STEP), span / 200) if step is None else parse_duration(step)
-        )
+        usual = max(min(self._interval, _FORECAST_STEP), span / _USUAL_FORECAST_STEPS)
+        stride = usual if step is None else parse_duration(step)
         if not 0 < span / stride <= _MAX_FORECAST_STEPS:
             raise InputError(f"A forecast needs 1 to {_MAX_FORECAST_STEPS:,} steps, not {span / stride:.6g}.")
         schedule = self._schedule if boundary is None else self._future(boundary)
         durations = np.diff(np.append(np.arange(0, span - 1e-6, stride), span))
-        minimum = (
-            None
-            if minimum_pressure is None
-            else np.full(len(self.network.nodes), 1e5 * float(minimum_pressure))
-        )
+        minimum = None if minimum_pressure is None else minimum_pressures(minimum_pressure, self.network)
         with self._threads.limit(limits=1, user_api="blas"):
             return run_on(self.process, self.last, durations, lambda t: self._boundary(schedule, t), minimum)
 
@@ -201,7 +183,8 @@ class Tracker:
         It is infinite where a leak cannot be told from a load or a faulty sensor, and the whole is None if
         leak detection is off.
         """
-        return None if self._leaks is None else self._leaks.coverage()
+        detector = self._interpreter.detector
+        return None if detector is None else detector.coverage()
 
     def _sensor_index(self, name: str) -> int:
         if name not in self._index:
@@ -221,74 +204,22 @@ class Tracker:
             raise InputError(f"The scan at {this} does not come after the last one, at {previous}.")
         return duration
 
-    def _inputs(self, scan: Scan) -> tuple[Boundary, Observation]:
-        """Split a scan: a valve's position is told to the model, and all else is measured."""
-        usable = np.where(scan.bad_quality, np.nan, scan.values)[self._switches]
-        told = np.isfinite(usable)
-        self._positions[self._switched[told]] = usable[told] >= 0.5
-        values = scan.values.copy()
-        values[self._switches] = np.nan
-        return self._boundary(self._schedule, scan.time), self.measurement.observe(
-            replace(scan, values=values)
-        )
-
     def _boundary(self, schedule: Schedule | None, time: Time) -> Boundary:
-        reported = replace(Boundary.unknown(self.network), setting=self._positions)
+        reported = self._switches.boundary
         given = reported if schedule is None else schedule.at(time, origin=self._origin)
-        return replace(given.filled(reported), leaks=self._leaks.leaks if self._leaks else ())
+        return replace(given.filled(reported), leaks=self._interpreter.leaks)
 
     def _future(self, boundary: TableSource | Schedule) -> Schedule:
         schedule = read_boundary(boundary, self.network, self._format)
         ours, theirs = self.network, schedule.network
-        if len(
-            changed := np.flatnonzero((ours.has_load != theirs.has_load) | (ours.is_held != theirs.is_held))
-        ):
+        changed = np.flatnonzero((ours.has_load != theirs.has_load) | (ours.is_held != theirs.is_held))
+        if len(changed):
+            names = listing(ours.node_names[node] for node in changed)
             raise InputError(
-                f"The forecast's boundary gives a load or a held pressure to {listing(ours.node_names[i] for i in changed)}, "
-                "which had none so far. Give that boundary to the Tracker itself."
+                f"The forecast's boundary gives a load or a held pressure to {names}, which had none so far. "
+                "Give that boundary to the Tracker itself."
             )
         return schedule
-
-    def _snapshot(
-        self, scan: Scan, observation: Observation, estimate: Estimate, mishaps: list[Event]
-    ) -> Snapshot:
-        count, state = len(self.sensors), estimate.mean
-        rows, predicted = self.measurement.jacobian(state)[:count], self.measurement.predict(state)[:count]
-        real = observation.channels[observation.channels < count]
-        status = np.where(np.isfinite(scan.values), Status.OK, Status.MISSING).astype(object)
-        status[scan.bad_quality] = Status.BAD_QUALITY
-        if estimate.status is not None:
-            status[real] = estimate.status[: len(real)]
-        verdicts = tuple(map(Status, status))
-
-        readings, expected = ((values - self._offset) / self._scale for values in (scan.values, predicted))
-        current = profile(self.process, scan.time, state, estimate.covariance)
-        events = [*mishaps, *estimate.events, *self._sensor_episodes.update(verdicts, readings, expected)]
-        events += self._suction.update(current)
-        if self._leaks:
-            residual, variance = np.full((2, count), np.nan)
-            live = status[real] != Status.STUCK
-            residual[real[live]] = (observation.values[: len(real)] - predicted[real])[live]
-            variance[real[live]] = observation.variances[: len(real)][live]
-            events += self._leaks.update(state, rows, residual, variance)
-        return Snapshot(
-            **{field.name: getattr(current, field.name) for field in fields(current)},
-            sensors=self.sensors,
-            readings=readings,
-            expected=expected,
-            expected_std=np.sqrt(estimate.covariance.variance(rows)) / self._scale,
-            status=verdicts,
-            events=tuple(events),
-            parameters=self._parameters(estimate),
-            estimate=estimate,
-        )
-
-    def _parameters(self, estimate: Estimate) -> dict[str, tuple[float, float]]:
-        if not self.process.parameters:
-            return {}
-        values = self.process.evaluate(Quantity.PARAMETER, estimate.mean).tolist()
-        spread = deviation(self.process, Quantity.PARAMETER, estimate.mean, estimate.covariance).tolist()
-        return dict(zip(self.process.parameters, zip(values, spread, strict=True), strict=True))
 
 
 def _kind(time: Time) -> str:

@@ -63,13 +63,15 @@ class Scada(MeasurementModel):
 
     def observe(self, scan: Scan) -> Observation:
         values = np.append(np.where(scan.bad_quality, np.nan, scan.values), self._virtual)
-        std = np.maximum(self._relative_std * np.abs(values - self._zero), self._least_std)
         channels = np.flatnonzero(np.isfinite(values))
-        return Observation(self, channels, values[channels], std[channels] ** 2)
+        relative = self._relative_std[channels] * np.abs(values - self._zero)[channels]
+        return Observation(
+            self, channels, values[channels], np.maximum(relative, self._least_std[channels]) ** 2
+        )
 
     def predict(self, state: Vector) -> Vector:
         parts = [self.process.evaluate(q, state)[elements] for q, elements in self._elements.items()]
-        return self._arrange @ np.concatenate([np.zeros(0), *parts])
+        return np.asarray(self._arrange @ np.concatenate([np.zeros(0), *parts]))
 
     def jacobian(self, state: Vector) -> Sparse:
         parts = [self.process.jacobian(q, state)[elements] for q, elements in self._elements.items()]

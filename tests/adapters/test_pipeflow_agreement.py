@@ -17,8 +17,6 @@ VERSIONS = sorted(PACKAGE.glob("test/api/old_versions/*_gas.json"))
 SCHUTTERWALD = FILES / "gas_net_schutterwald_1bar.json"
 TIGHT = {"iter": 200, "tol_p": 1e-10, "tol_m": 1e-10, "tol_res": 1e-8, "use_numba": False}
 LIMIT = 0.005
-# One net's whole pressure range is 0.012 Pa, which is as small as the model's rounding of zero flow.
-FINEST_BAR = 5e-8
 
 pytestmark = pytest.mark.filterwarnings("ignore:divide by zero:RuntimeWarning:pandapipes.*")
 
@@ -32,7 +30,7 @@ def agrees(steady, request):
         found = np.array([state.barg(f"junction:{index}") for index in expected.index])
         gap = np.abs(found - expected).max() / np.ptp(expected)
         print(f"\n{request.node.name}: {100 * gap:.2g} % of {np.ptp(expected):.3g} bar")
-        assert gap < max(LIMIT, FINEST_BAR / np.ptp(expected))
+        assert gap < LIMIT
         supplied = state.offtakes[state.network.is_held].sum()
         beside = sum(node.offtake or 0 for node in state.network.nodes if node.pressure is not None)
         expected_supply = net.res_ext_grid.mdot_kg_per_s.sum() + beside

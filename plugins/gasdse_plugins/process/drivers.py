@@ -20,8 +20,12 @@ class DriverOptions(DemandOptions):
     boundary: Literal["estimated", "known"] = "estimated"
     """Whether the values that no boundary file gives are estimated, or taken to be exactly nominal."""
     pressure_spread: PositiveFloat = 0.05
-    """Of a held or regulated pressure, as a fraction of its gauge pressure."""
+    """Of a source's pressure, as a fraction of its gauge pressure."""
     pressure_drift: PositiveFloat = 0.0015
+    """Of the same."""
+    setpoint_spread: PositiveFloat = 0.01
+    """Of the pressure that a regulator holds, as a fraction of its gauge pressure."""
+    setpoint_drift: PositiveFloat = 0.0003
     """Of the same."""
     ratio_spread: PositiveFloat = 0.05
     """Of a compressor's ratio."""
@@ -141,7 +145,7 @@ def _boundary_wanders(network: Network, options: DriverOptions) -> list[Wander]:
 
     def pressure(kind: str, name: str, nominal: float, node: int) -> Wander:
         gauge = max(nominal - network.ambient[node], 0.01 * nominal)
-        spread, drift = options.pressure_spread * gauge, options.pressure_drift * gauge
+        spread, drift = (gauge * getattr(options, f"{kind}_{part}") for part in ("spread", "drift"))
         return Wander(Disturbance(kind, name, abrupt=True), nominal, spread, drift, ("pressure", group[node]))
 
     wanders = [

@@ -49,6 +49,7 @@ def test_estimate_passes_its_options_on(gasdse):
         ("--set nonlinear.nothing=1", "segment_length"),
         ("--set nonlinear.friction", "PLUGIN.OPTION=VALUE"),
         ("--forecast soon", "duration"),
+        ("--forecast 1h --min-pressure low", "low"),
         ("--out sensors.csv", "a file is in the way"),
         ("--boundary absent.csv", "no such file"),
         ("--unheard-of", "unheard"),

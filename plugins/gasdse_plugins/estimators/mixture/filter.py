@@ -53,7 +53,7 @@ class MixtureOptions(Options):
 
 
 class Mixture(Estimator):
-    """Iterated Kalman filter with heavy tails on readings and loads: robust, and linear in the network's size."""
+    """Iterated Kalman filter with heavy tails on readings and loads, for networks of any size."""
 
     name = "mixture"
     options: MixtureOptions
@@ -69,6 +69,7 @@ class Mixture(Estimator):
             channels, len(self._abrupt), self.options.outlier_rate, self.options.jump_frequency
         )
         self._repeats = Repeats(channels)
+        self._leaking = {leak.branch for leak in boundary.leaks}
         self._belief = self._certainty(nominal.after, channels)
         return self._correct(
             nominal, lambda _, w: self.process.linearise_initial(boundary, w), observation, None
@@ -78,6 +79,9 @@ class Mixture(Estimator):
         def linearise(error: Vector, noise: Vector) -> Transition:
             return self.process.linearise(self._mean + error, interval, noise)
 
+        if (leaking := {leak.branch for leak in interval.boundary.leaks}) != self._leaking:
+            self._leaking = leaking
+            self._health.reconsider()
         predicted = self.process.linearise(self._mean, interval)
         return self._correct(predicted, linearise, observation, interval.duration / 3600)
 

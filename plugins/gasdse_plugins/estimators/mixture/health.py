@@ -16,6 +16,8 @@ _LASTS, _FAULT_HOURS = 0.2, 8.0
 _ALLOWANCE, _DRIFT_ALARM = 1.0, 8.0
 # A load or pressure that ramps raises such sums too. A sensor's must lead theirs by this factor.
 _DRIFT_LEAD = 2.0
+# How much likelier jumps are just after the model has changed.
+_UNSETTLED = 100.0
 # A fault that is first seen below this many deviations, after a rising sum, has crept in.
 _CREEP = 7.0
 # A scan is held to be garbled if most readings are this many deviations off, for several reasons at once.
@@ -54,12 +56,19 @@ class Health:
         self._crept = np.zeros(channels, dtype=bool)
         self._sums = np.zeros((2, channels + jumps))
         self._garbled = 0
+        self._unsettled = False
+
+    def reconsider(self) -> None:
+        """Lift all suspicion and expect jumps in the next scan, because the model has changed."""
+        self._offset[:], self._scans[:], self._hours[:], self._sums[:] = np.nan, 0, 0.0, 0.0
+        self._unsettled = True
 
     def weigh(self, surprise: Surprise) -> tuple[Weighing, bool]:
         """Explain a scan, and say whether it is garbled as a whole. Nothing is remembered yet."""
         channels, noise = surprise.channels, surprise.noise
         weighing = Weighing(surprise.covariance, surprise.innovation, surprise.jumps)
-        jumps = priors.jumps(surprise.jumps.shape[1], surprise.hours, self._jump_frequency)
+        frequency = self._jump_frequency * (_UNSETTLED if self._unsettled else 1)
+        jumps = priors.jumps(surprise.jumps.shape[1], surprise.hours, frequency)
         offset = self._offset[channels]
 
         def settle() -> bool:
@@ -86,6 +95,7 @@ class Health:
         self._garbled = (
             self._garbled + 1 if garbled else self._garbled * (wrong.mean() > 0.25 if wrong.any() else 0)
         )
+        self._unsettled = False
         if garbled:
             return [Status.OUTLIER if each else Status.OK for each in wrong]
 
@@ -125,14 +135,14 @@ class Health:
         return True
 
     def _is_garbled(self, weighing: Weighing, surprise: Surprise) -> bool:
-        if surprise.hours is None or self._garbled >= _GARBLED_SCANS:
+        if surprise.hours is None or self._unsettled or self._garbled >= _GARBLED_SCANS:
             return False
         trusted = np.isnan(self._offset[surprise.channels])
         reasons = sum(on >= weighing.readings or trusted[on] for on in weighing.added)
         return bool(reasons >= _REASONS and 2 * (_gross(surprise) & trusted).sum() > trusted.sum())
 
     def _accumulate(self, channels: Indices, scores: Vector) -> int | None:
-        """Add the candidates' scores to their cumulative sums, and return the reading newly shown to drift."""
+        """Add the candidates' scores to their cumulative sums, and return a reading shown to drift."""
         candidates = np.append(channels, np.arange(len(self._offset), self._sums.shape[1]))
         sums = np.maximum(self._sums[:, candidates] + [scores, -scores] - _ALLOWANCE, 0.0)
         self._sums[:, candidates] = sums

@@ -16,7 +16,7 @@ def jump_events(process: ProcessModel, sizes: Vector, predicted: Vector, correct
         return process.evaluate(quantity, corrected) - process.evaluate(quantity, predicted)
 
     events, network = [], process.network
-    for jumped in (process.disturbances[index] for index in np.flatnonzero(np.abs(sizes) > _NEWS)):
+    for jumped in (process.disturbances[index] for index in np.flatnonzero(np.abs(sizes) > _NEWS).tolist()):
         name = jumped.element
         if not jumped.abrupt:
             continue

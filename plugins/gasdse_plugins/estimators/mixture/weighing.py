@@ -112,7 +112,7 @@ class Weighing:
             self.switch_on(candidate, standing)
 
     def _switched(self, on: list[int]) -> tuple[Matrix, Matrix, Vector]:
-        """Return all candidates' overlaps with those `on`, their sizes' covariance, and their own precisions."""
+        """Return all candidates' overlaps with those `on`, and their sizes' covariance and priors."""
         overlap = np.column_stack([self._overlap(candidate) for candidate in on])
         own = 1 / np.array([self.added[candidate] for candidate in on])
         own = np.maximum(own, 1e-11 * self._alone.weight[on])

@@ -1,7 +1,9 @@
 """Solves with the Jacobian of the flow equations by eliminating the flows."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from scipy.sparse import block_array, csc_array, csr_array, diags_array
@@ -10,6 +12,17 @@ from scipy.sparse.linalg import SuperLU, splu
 from gasdse_framework.interfaces import ComputationError, Indices, Matrix, Sparse, Vector
 from gasdse_plugins.process.nonlinear.mesh import Mesh
 from gasdse_plugins.process.nonlinear.momentum import Forces
+
+
+def with_rows(matrix: Sparse, rows: int) -> Sparse:
+    """Return `matrix` with empty rows added, up to `rows`."""
+    starts = np.pad(matrix.indptr, (0, rows - matrix.shape[0]), mode="edge")
+    return csr_array((matrix.data, matrix.indices, starts), shape=(rows, matrix.shape[1]))
+
+
+def blocks(*rows: Sequence[Any]) -> Sparse:
+    """Return the sparse matrix that is made of these rows of blocks, in which None is zero."""
+    return csr_array(block_array(rows))
 
 
 class Pattern:
@@ -23,8 +36,7 @@ class Pattern:
     def __init__(self, mesh: Mesh, sensed: Indices, held: Indices) -> None:
         self.mesh, self.held = mesh, held
         self.size = size = mesh.points + len(held)
-        self.divergence = mesh.divergence.copy()
-        self.divergence.resize((size, mesh.edges))
+        self.divergence = with_rows(mesh.divergence, size)
         self.convergence = self.divergence.T.tocsr()
         self.pressure_columns = np.column_stack([mesh.start, sensed]).ravel()
 
@@ -79,7 +91,7 @@ class Jacobian:
         """Return J⁻ᵀ `right`, for columns `right`."""
         pattern, solution = self.pattern, np.empty(right.shape)
         reduced = right[: pattern.size] + self._conductance.T @ right[pattern.size :]
-        solution[: pattern.size] = self._factors.solve(reduced, "T")
+        solution[: pattern.size] = self._factors.solve(reduced, trans="T")  # type: ignore[call-overload]
         np.subtract(
             right[pattern.size :],
             pattern.convergence @ solution[: pattern.size],
@@ -97,9 +109,7 @@ class Jacobian:
         values = np.append(self.capacity, np.ones(2 * len(offtakes)))
         nodal = csr_array((values, (rows, columns)), shape=(pattern.size, pattern.size))
         resistance = diags_array(self.resistance)
-        return csr_array(
-            block_array([[nodal, pattern.divergence], [-resistance @ self._conductance, resistance]])
-        )
+        return blocks([nodal, pattern.divergence], [-resistance @ self._conductance, resistance])
 
     @cached_property
     def _followers(self) -> Matrix:

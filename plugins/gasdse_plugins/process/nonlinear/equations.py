@@ -49,9 +49,7 @@ class Solution:
 
 
 class Diverged(ComputationError):
-    """Newton's method found no solution. `gas` is where it gave up."""
-
-    gas: Vector
+    """Newton's method found no solution."""
 
 
 class Equations:
@@ -135,9 +133,8 @@ class Equations:
             )
         else:
             message = (
-                f"The flow equations did not converge. The lowest pressure was {pressure[lowest] / BAR:.4g} bar, "
-                f"at {self.mesh.describe(lowest)}. Check for compressors or regulators that oppose each other."
+                "The flow equations did not converge. The lowest pressure was "
+                f"{pressure[lowest] / BAR:.4g} bar, at {self.mesh.describe(lowest)}. "
+                "Check for compressors or regulators that oppose each other."
             )
-        error = Diverged(message)
-        error.gas = gas
-        return error
+        return Diverged(message)

@@ -32,7 +32,7 @@ def colebrook(reynolds: Vector, roughness: Vector) -> tuple[Vector, Vector]:
     """Solve x = −2 log₁₀(2.51 x / Re + k / 3.71 D) for x = 1 / √λ."""
     viscous, rough = 2.51 / reynolds, roughness / 3.71
     x = swamee_jain(reynolds, roughness)[0] ** -0.5
-    for _ in range(4):  # From this start, Newton's method reaches rounding error for every Re ≥ 20.
+    for _ in range(5):  # From this start, Newton's method reaches rounding error for every Re ≥ 12.
         argument = viscous * x + rough
         slope = _TWO_LOG10 * viscous / argument
         x = x - (x + _TWO_LOG10 * np.log(argument)) / (1 + slope)

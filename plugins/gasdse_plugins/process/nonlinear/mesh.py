@@ -33,6 +33,7 @@ class Mesh:
         height: Of each point, m.
         temperature: Of each point, K.
         divergence: Turns the edges' flows into each point's net outflow.
+        membership: Sums over the edges of each branch.
     """
 
     def __init__(self, network: Network, longest: float) -> None:
@@ -43,7 +44,7 @@ class Mesh:
         if cuts.sum() > MAX_POINTS:
             raise InputError(
                 f"{lengths.sum() / 1e3:.3g} km of pipe in pieces of {longest:g} m exceed the limit of "
-                f"{MAX_POINTS:,} points. Check the pipes' lengths, or raise nonlinear.segment_length."
+                f"{MAX_POINTS:,} points. Check the pipes' lengths, or raise the option segment_length."
             )
         pieces = cuts.astype(np.intp)
         self.branch = np.repeat(np.arange(len(pieces)), pieces)
@@ -67,6 +68,9 @@ class Mesh:
         self.temperature = self._interpolate([node.temperature for node in network.nodes])
         signs = np.repeat([1.0, -1.0], self.edges)
         self.divergence = csr_array((signs, (ends, edge)), shape=(self.points, self.edges))
+        self.membership = csr_array(
+            (np.ones(self.edges), (self.branch, edge[: self.edges])), (len(pieces), self.edges)
+        )
         self._z_slope = polynomial.polyder(network.gas.compressibility)
 
     def attribute(self, name: str, default: float) -> Vector:
@@ -87,7 +91,7 @@ class Mesh:
 
     def compressibility(self, pressure: Vector) -> tuple[Vector, Vector]:
         """Return Z and ∂Z/∂p."""
-        return self.network.gas.z(pressure), polynomial.polyval(pressure, self._z_slope)
+        return self.network.gas.z(pressure), np.asarray(polynomial.polyval(pressure, self._z_slope))
 
     def withdrawal(self, leaks: Sequence[Leak]) -> Vector:
         """Return what these leaks take from each point, shared between the two points around each."""

@@ -142,7 +142,7 @@ class Nonlinear(ProcessModel):
             offtake=placed(nodes, drivers.load_nodes, drivers.loads),
             pressure=placed(nodes, drivers.held_nodes, drivers.pressures),
             setting=placed(len(self.network.branches), drivers.set_branches, drivers.settings),
-            friction=np.add.reduceat(by_friction, mesh.first_edge).T,
+            friction=np.asarray(mesh.membership @ by_friction).T,
         )
 
     def _advance(self, state: Vector, interval: Interval, motion: Motion) -> tuple[_Solved, _Solved]:

@@ -11,9 +11,9 @@ from gasdse_plugins.process.nonlinear.friction import LAWS
 from gasdse_plugins.process.nonlinear.mesh import Mesh
 
 # m|m| is rounded off below this speed in m/s, or this Reynolds number, so that zero flow is a regular point.
-_CREEPING_SPEED = 1e-3
-_CREEPING_REYNOLDS = 20.0
-# Every edge loses this share of the pressure at full throughput. So lossless edges in parallel share their
+_CREEPING_SPEED = 3e-4
+_CREEPING_REYNOLDS = 12.0
+# Every device loses this share of the pressure at full throughput. So lossless ones in parallel share their
 # flow, and each flow can be eliminated from the linear systems.
 _RESIDUAL_LOSS = 1e-8
 # A resistor's fixed loss changes sign across this share of the throughput.
@@ -87,6 +87,7 @@ class Momentum:
         self._half_fall = GRAVITY * (mesh.height[mesh.start] - mesh.height[self.sensed]) / 2
         self._fittings = mesh.attribute("loss_coefficient", 0.0) * mesh.share
         self._fixed_loss = mesh.attribute("pressure_loss", 0.0)
+        self._residual_loss = _RESIDUAL_LOSS * self.stiffness * (mesh.length == 0)
         self._slenderness = mesh.length / mesh.diameter
         fixed_factor = mesh.attribute("friction_factor", np.nan)
         self._by_law = np.flatnonzero(np.isnan(fixed_factor) & (mesh.length > 0))
@@ -139,7 +140,7 @@ class Momentum:
             resistance * magnitude + (resistance + wall * factor_slope) * flow**2 / magnitude
         )
 
-        residual, reversal = _RESIDUAL_LOSS * self.stiffness, _REVERSAL * self._mesh.network.throughput
+        residual, reversal = self._residual_loss, _REVERSAL * self._mesh.network.throughput
         rounded = np.hypot(flow, reversal)
         return (
             loss + (residual + self._fixed_loss / rounded) * flow,

@@ -34,7 +34,7 @@ class Quantities:
             share = np.divide(half, mesh.volume[at], out=np.zeros(branches), where=half > 0)
             return csr_array(diags_array(share) @ gathering[at])
 
-        self._linear = {
+        self._linear: dict[Quantity, Sparse] = {
             Quantity.PRESSURE: pick(nodes, np.arange(nodes), self._pressures[:nodes]),
             Quantity.OFFTAKE: offtake,
             Quantity.FLOW_FROM: flow[mesh.first_edge] + gathered(mesh.first_edge, mesh.network.from_index),
@@ -52,8 +52,8 @@ class Quantities:
         if quantity == Quantity.LINEPACK:
             return np.array([self._mesh.volume @ self._mesh.density(state[self._pressures])[0]])
         if quantity == Quantity.PARAMETER:
-            return np.exp(self._log_factors @ state)
-        return self._linear[quantity] @ state
+            return np.asarray(np.exp(self._log_factors @ state))
+        return np.asarray(self._linear[quantity] @ state)
 
     def jacobian(self, quantity: Quantity, state: Vector) -> Sparse:
         """Return the derivative of `evaluate`."""

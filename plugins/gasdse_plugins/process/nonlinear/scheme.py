@@ -13,11 +13,11 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy.sparse import block_array, csr_array, diags_array, eye_array
+from scipy.sparse import csr_array, diags_array, eye_array
 
 from gasdse_framework.interfaces import Mask, Matrix, Sparse, Transition, Vector
 from gasdse_plugins.process.drivers import Motion
-from gasdse_plugins.process.nonlinear.elimination import Jacobian
+from gasdse_plugins.process.nonlinear.elimination import Jacobian, blocks, with_rows
 
 GAMMA = 1 - np.sqrt(0.5)
 KAPPA = (1 - GAMMA) / GAMMA
@@ -36,9 +36,7 @@ class _DrivenTransition(Transition):
     """A transition whose leading states, the drivers, need no solve."""
 
     def __init__(self, before: Vector, after: Vector, motion: Motion, B: Sparse) -> None:
-        G = motion.by_noise.copy()
-        G.resize((B.shape[0], G.shape[1]))
-        super().__init__(before, after, None, B, G)
+        super().__init__(before, after, None, B, with_rows(motion.by_noise, B.shape[0]))
         self._drivers, self._gas = slice(0, len(motion.after)), slice(len(motion.after), len(after))
 
     @cached_property
@@ -55,8 +53,7 @@ class SteadyTransition(_DrivenTransition):
 
     @cached_property
     def A(self) -> Sparse:
-        rows = [[eye_array(self._drivers.stop), None], [self._by_drivers, self._by_gas.matrix()]]
-        return csr_array(block_array(rows))
+        return blocks([eye_array(self._drivers.stop), None], [self._by_drivers, self._by_gas.matrix()])
 
     def solve(self, right: Matrix) -> Matrix:
         drivers = right[self._drivers]
@@ -90,12 +87,11 @@ class StepTransition(_DrivenTransition):
     @cached_property
     def A(self) -> Sparse:
         first, second = self._first, self._second
-        rows = [
+        return blocks(
             [eye_array(self._drivers.stop), None, None],
             [second.by_drivers, second.by_gas.matrix(), diags_array(-self._carried[:, 0])],
             [GAMMA * first.by_drivers, None, first.by_gas.matrix()],
-        ]
-        return csr_array(block_array(rows))
+        )
 
     def solve(self, right: Matrix) -> Matrix:
         first, second, drivers = self._first, self._second, right[self._drivers]
