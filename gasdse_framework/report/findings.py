@@ -50,11 +50,10 @@ def _leaks(run: Outcome) -> Iterator[Finding]:
     when = run.clock.text
     if leak := run.journal.open_leak:
         event = leak.latest.event
-        revised = f", last revised {when(leak.latest.time)}" * (leak.latest.time > leak.start)
         yield Finding(
             "alarm",
             f"Gas is escaping from pipe {event.element}{_rate(run, event)}",
-            f"First reported {when(leak.start)}{revised}. {event.message}",
+            f"First reported {when(leak.start)}. {event.message}",
             run.target("leak", event.element),
         )
     if ended := [(leak, leak.end) for leak in run.journal.leaks if leak.end is not None]:
