@@ -1,5 +1,7 @@
 """`gasdse compare`."""
 
+from collections.abc import Iterator
+from itertools import groupby
 from pathlib import Path
 from typing import Annotated
 
@@ -68,11 +70,19 @@ def compare(
         write(result, folder)
     header, *rows = cells(result.table)
     say(f"{result.title}.", "bold")
-    table(header, rows)
+    table(["", *header[2:]], _grouped(rows))
     section("Failures", list(failures(result.table)), "bold red")
     section("Notes", result.notes)
     say()
     say(f"Wrote {', '.join(FILES)} to {out}")
+
+
+def _grouped(rows: list[list[str]]) -> Iterator[list[str]]:
+    """Put each condition on a line of its own and close up the figures, so that 80 columns are enough."""
+    for condition, group in groupby(rows, key=lambda row: row[0]):
+        yield [condition]
+        for _, estimator, *figures in group:
+            yield [f" {estimator}", *(figure.replace(" ± ", "±") for figure in figures)]
 
 
 def _names(given: list[str]) -> list[str]:

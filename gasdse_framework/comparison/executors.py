@@ -39,11 +39,14 @@ def dask_cluster(address: str) -> Iterator[Executor]:
     """Connect to the scheduler at `address`, and leave the cluster running afterwards."""
     try:
         from distributed import Client
+        from distributed.comm.addressing import resolve_address
     except ImportError:
         raise InputError(
             'A scheduler needs Dask. Install gasdse with its extra: pip install ".[dask]"'
         ) from None
     try:
+        # First, because a Client that fails on a malformed address hangs when it is disposed of.
+        resolve_address(address)
         client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)  # type: ignore[no-untyped-call]
     except (OSError, ValueError) as error:
         raise InputError(

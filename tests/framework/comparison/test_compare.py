@@ -144,6 +144,13 @@ def test_a_wrong_plan_is_refused_before_any_run(arguments, message):
         compare(**arguments)
 
 
+@pytest.mark.parametrize("address", ["nope://", "tcp://127.0.0.1:port", ""])
+def test_a_malformed_address_is_refused(address):
+    pytest.importorskip("distributed")
+    with pytest.raises(InputError, match="An address looks like"):
+        compare(scheduler=address, **TINY)
+
+
 def test_a_scheduler_without_dask_names_the_extra(monkeypatch):
     monkeypatch.setitem(sys.modules, "distributed", None)
     with pytest.raises(InputError, match=r"\[dask\]"):
