@@ -18,7 +18,7 @@ FAULT_COST, LEAK_COST = 13.0, 14.0
 ALARM = 8.0
 """The log odds in favour of a leak at which it is reported."""
 
-_MOST_FAULTS = 6
+_MOST_FAULTS = 12
 _TINY = 1e-300
 
 
@@ -41,6 +41,11 @@ class LeakFit:
     gain: Vector
     cost: float
     complete: bool
+
+    @property
+    def best(self) -> int:
+        """The pipe whose leak explains most."""
+        return int(np.argmax(self.gain))
 
 
 def cost_without_leak(problem: Parity) -> float:

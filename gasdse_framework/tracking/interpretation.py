@@ -15,7 +15,7 @@ from gasdse_framework.interfaces import (
     Scan,
     Status,
 )
-from gasdse_framework.leaks import LeakDetector
+from gasdse_framework.leaks import LeakDetector, Record
 from gasdse_framework.tracking.episodes import SensorEpisodes, SuctionEpisodes
 from gasdse_framework.tracking.snapshot import Snapshot, deviation, profile
 
@@ -61,7 +61,9 @@ class Interpreter:
         if mishaps and self.detector:
             self.detector.forget()
         events = [*mishaps, *self._suction.update(current)]
-        events += self._look_for_leaks(state, rows, predicted, observation, status)
+        # In the scan of a jump the gas is far from settled, which would look like a leak.
+        if not estimate.events:
+            events += self._look_for_leaks(state, rows, predicted, observation, status)
         if self._handover:
             self._handover -= 1
             self._episodes.excuse()
@@ -93,14 +95,14 @@ class Interpreter:
     ) -> list[Event]:
         if self.detector is None:
             return []
-        # Readings that the estimator rejected are kept, since a leak makes healthy sensors look wrong.
         live = np.flatnonzero([c < len(status) and status[c] != Status.STUCK for c in observation.channels])
         channels = observation.channels[live]
         residual, variance = np.full((2, len(status)), np.nan)
         residual[channels] = observation.values[live] - predicted[channels]
         variance[channels] = observation.variances[live]
         before = [leak.branch for leak in self.leaks]
-        events = self.detector.update(state, rows, residual, variance)
+        doubted = np.isfinite(residual) & np.array([verdict != Status.OK for verdict in status], dtype=bool)
+        events = self.detector.update(state, rows, Record(residual, variance, doubted, self.leaks))
         if [leak.branch for leak in self.leaks] != before:
             self._handover = _HANDOVER_SCANS
         return events

@@ -13,6 +13,10 @@ from gasdse_framework.interfaces import Boundary, Disturbance, Indices, Interval
 from gasdse_framework.network import Compressor, FlowRegulator, Network, PressureRegulator, Resistor, Valve
 from gasdse_plugins.process.demand import HOUR, Demand, DemandOptions, Entries, reversion
 
+# A change counts as a jump from about this many deviations on. The spread of its timing is what a jump at
+# any moment of the step would give.
+_ABRUPT, _TIMING = 8.0, 0.4
+
 
 class DriverOptions(DemandOptions):
     """A spread is how far a value may lie from nominal; a drift, how far it moves in an hour."""
@@ -53,10 +57,19 @@ class Motion:
     by_noise: Sparse
 
 
+@dataclass(frozen=True, eq=False)
+class Progress:
+    """The `share` of its change that each driver has made at an instant, and that share's derivative."""
+
+    share: Vector
+    by_noise: Sparse
+
+
 class Drivers:
     """The leading part of a state vector: demand, held pressures, settings, then the model's parameters.
 
-    There is one disturbance for each of these states. A value that the boundary gives is taken as exact.
+    There is a disturbance for each of these states, and a last one for the timing of jumps. A value
+    that the boundary gives is taken as exact.
 
     Attributes:
         size: The number of states.
@@ -77,8 +90,8 @@ class Drivers:
         self._fallback = (Boundary.nominal if options.boundary == "known" else Boundary.unknown)(network)
 
         wanders = [*_boundary_wanders(network, options), *parameters]
-        self.disturbances = (*self._demand.disturbances, *(wander.disturbance for wander in wanders))
-        self.size = len(self.disturbances)
+        own = (*self._demand.disturbances, *(wander.disturbance for wander in wanders))
+        self.disturbances, self.size = (*own, Disturbance("timing")), len(own)
         self.loads = np.arange(len(self.load_nodes))
         self._wandering = np.arange(self._demand.size, self.size)
         self.pressures, self.settings, self.parameters = np.split(
@@ -94,14 +107,14 @@ class Drivers:
 
     def start(self, boundary: Boundary, noise: Vector | None) -> Motion:
         """Return the drivers at the start: nominal, and spread by `noise`."""
-        noise = np.zeros(self.size) if noise is None else noise
+        noise = np.zeros(self.size + 1) if noise is None else noise
         demand, by_noise = self._demand.start(noise[: self._demand.size])
         after = np.append(demand, self._nominal + self._spread * noise[self._noise_of])
         return self._motion(boundary, after, [], [*by_noise, (self._wandering, self._noise_of, self._spread)])
 
     def step(self, state: Vector, interval: Interval, noise: Vector | None) -> Motion:
         """Return the drivers at the end of `interval`, from a state that begins with them."""
-        noise = np.zeros(self.size) if noise is None else noise
+        noise = np.zeros(self.size + 1) if noise is None else noise
         hours, split = interval.duration / HOUR, self._demand.size
         demand, by_state, by_noise = self._demand.step(state[:split], hours, noise[:split])
         kept, added = reversion(self._spread, self._drift, hours)
@@ -115,19 +128,36 @@ class Drivers:
             [*by_noise, (self._wandering, self._noise_of, added)],
         )
 
-    def _motion(self, boundary: Boundary, after: Vector, *derivatives: list[Entries]) -> Motion:
+    def progress(self, instant: float, noise: Vector | None) -> Progress:
+        """Return how far the drivers have come at a share `instant` of a step.
+
+        Ordinary changes are even. A jump may have come early or late, which the gas remembers.
+        """
+        noise = np.zeros(self.size + 1) if noise is None else noise
+        states, sources = np.arange(self.size), np.append(np.arange(self._demand.size), self._noise_of)
+        size, timing = noise[sources], noise[-1]
+        abrupt = _TIMING * size**4 / (size**4 + _ABRUPT**4)
+        slope = _TIMING * 4 * size**3 * _ABRUPT**4 / (size**4 + _ABRUPT**4) ** 2
+        entries: list[Entries] = [(states, [self.size], abrupt), (states, sources, timing * slope)]
+        return Progress(
+            instant + timing * abrupt, _assemble(entries, np.ones(self.size, bool), self.size + 1)
+        )
+
+    def _motion(
+        self, boundary: Boundary, after: Vector, by_state: list[Entries], by_noise: list[Entries]
+    ) -> Motion:
         boundary = boundary.filled(self._fallback)
         given = np.full(self.size, np.nan)
         given[self.loads] = boundary.offtake[self.load_nodes]
         given[self.pressures] = boundary.pressure[self.held_nodes]
         given[self.settings] = boundary.setting[self.set_branches]
         free = np.isnan(given)
-        by_state, by_noise = (_assemble(entries, free) for entries in derivatives)
-        return Motion(np.where(free, after, given), by_state, by_noise)
+        moved = np.where(free, after, given)
+        return Motion(moved, _assemble(by_state, free, self.size), _assemble(by_noise, free, self.size + 1))
 
 
-def _assemble(entries: list[Entries], free: Mask) -> Sparse:
-    shape = (len(free), len(free))
+def _assemble(entries: list[Entries], free: Mask, width: int) -> Sparse:
+    shape = (len(free), width)
     if not entries:
         return csr_array(shape)
     rows, columns, values = map(np.concatenate, zip(*(np.broadcast_arrays(*e) for e in entries), strict=True))

@@ -82,7 +82,7 @@ class _Structure:
         by_state, by_noise = transition.B[explicit], transition.G[explicit]
         moves = by_state.tocoo()
         moves_others = np.isin(explicit, moves.col[moves.col != explicit[moves.row]])
-        private = np.bincount(transition.G.indices, minlength=transition.G.shape[1]) == 1
+        private = np.bincount(by_noise.indices, minlength=transition.G.shape[1]) == 1
         own_noise = csr_array(by_noise * private)
         own_noise.eliminate_zeros()
         is_shared = moves_others | ((np.diff(own_noise.indptr) == 0) & (np.diff(by_noise.indptr) > 0))

@@ -1,6 +1,7 @@
 """The filter's step: linearise, weigh the scan, correct, and repeat until the model agrees."""
 
 from collections.abc import Callable
+from typing import TypeAlias
 
 import numpy as np
 from pydantic import Field, PositiveFloat, PositiveInt
@@ -11,7 +12,6 @@ from gasdse_framework.interfaces import (
     ComputationError,
     Estimate,
     Estimator,
-    Event,
     FactoredCovariance,
     Interval,
     Matrix,
@@ -23,18 +23,24 @@ from gasdse_framework.interfaces import (
     Transition,
     Vector,
 )
+from gasdse_plugins.estimators.mixture.audit import Audit
 from gasdse_plugins.estimators.mixture.belief import Belief, ExactBelief, Update
 from gasdse_plugins.estimators.mixture.compressed import CompressedBelief
-from gasdse_plugins.estimators.mixture.health import Health, Surprise
+from gasdse_plugins.estimators.mixture.health import Health, Judgement, Surprise
 from gasdse_plugins.estimators.mixture.jumps import jump_events
 from gasdse_plugins.estimators.mixture.repeats import Repeats
 from gasdse_plugins.estimators.mixture.weighing import Weighing
 
 # The linearisation is good enough once it predicts every reading within this share of its noise.
 _AGREEMENT = 0.3
+# After a cause has moved by this many deviations the model is linearised again, even if it agrees.
+_FAR = 6.0
 _HALVINGS = 6
 # With fewer sensors than this, a large network is also watched at some nodes without one.
 _LEAST_WATCHED = 32
+
+Linearise: TypeAlias = Callable[[Vector, Vector], Transition]
+"""From the error of the last estimate and the noise to the step that they make."""
 
 
 class MixtureOptions(Options):
@@ -68,7 +74,7 @@ class Mixture(Estimator):
         self._health = Health(
             channels, len(self._abrupt), self.options.outlier_rate, self.options.jump_frequency
         )
-        self._repeats = Repeats(channels)
+        self._repeats, self._audit = Repeats(channels), Audit(self.process, channels)
         self._leaking = {leak.branch for leak in boundary.leaks}
         self._belief = self._certainty(nominal.after, channels)
         return self._correct(
@@ -82,58 +88,61 @@ class Mixture(Estimator):
         if (leaking := {leak.branch for leak in interval.boundary.leaks}) != self._leaking:
             self._leaking = leaking
             self._health.reconsider()
+            self._audit.forget()
         predicted = self.process.linearise(self._mean, interval)
         return self._correct(predicted, linearise, observation, interval.duration / 3600)
 
     def _correct(
-        self,
-        transition: Transition,
-        linearise: Callable[[Vector, Vector], Transition],
-        scan: Observation,
-        hours: float | None,
+        self, predicted: Transition, linearise: Linearise, scan: Observation, hours: float | None
     ) -> Estimate:
-        """Find the likeliest causes by Gauss-Newton. The mean is a state that the model itself produced."""
         stuck = self._repeats.stuck(scan.channels, scan.values)
         live = Observation(scan.model, scan.channels[~stuck], scan.values[~stuck], scan.variances[~stuck])
-        noise, noises, predicted = np.sqrt(live.variances), len(self.process.disturbances), transition.after
-        causes: Vector | None = None
-        for _ in range(self.options.iterations):
+        noise, surprise, judgement = self._solve(predicted, linearise, live, hours)
+
+        status = np.full(len(stuck), Status.STUCK, dtype=object)
+        status[~stuck] = self._health.record(surprise, judgement, self._repeats.run[live.channels] > 2)
+        events = []
+        if hours is not None:
+            events = jump_events(self.process, noise * np.sqrt(min(hours, 1.0)), predicted.after, self._mean)
+        if events or judgement.garbled:
+            self._audit.forget()
+        elif ruling := self._audit.review(self._mean, live, status[~stuck] != Status.OK):
+            self._health.overturn(ruling)
+        diagnostics = {"innovation": scan.values - scan.predict(predicted.after)}
+        return Estimate(
+            self._mean, FactoredCovariance(self._belief.factor), tuple(status), events, diagnostics
+        )
+
+    def _solve(
+        self, transition: Transition, linearise: Linearise, scan: Observation, hours: float | None
+    ) -> tuple[Vector, Surprise, Judgement]:
+        """Find the likeliest causes by Gauss-Newton, adopt the state that they lead to, and return the noise."""
+        deviation, noises = np.sqrt(scan.variances), len(self.process.disturbances)
+        causes = np.zeros(0)
+        for iteration in range(self.options.iterations):
             projection = self._belief.project(
-                transition, live.model.jacobian(transition.after), live.channels
+                transition, scan.model.jacobian(transition.after), scan.channels
             )
             sensitivity = projection.sensitivity
-            causes = np.zeros(sensitivity.shape[1]) if causes is None else causes
-            at_prior = live.predict(transition.after) - sensitivity @ causes
+            causes = causes if iteration else np.zeros(sensitivity.shape[1])
+            at_prior = scan.predict(transition.after) - sensitivity @ causes
             covariance = sensitivity @ sensitivity.T
             # The factor keeps S definite where a sensor is more precise than the arithmetic.
-            np.fill_diagonal(covariance, (1 + 1e-12) * covariance.diagonal() + live.variances)
+            np.fill_diagonal(covariance, (1 + 1e-12) * covariance.diagonal() + scan.variances)
             jumps = sensitivity[:, len(causes) - noises + self._abrupt]
-            surprise = Surprise(live.channels, noise, live.values - at_prior, covariance, jumps, hours)
-            weighing, garbled = self._health.weigh(surprise)
-            update = self._update(sensitivity, noise, weighing)
+            surprise = Surprise(scan.channels, deviation, scan.values - at_prior, covariance, jumps, hours)
+            judgement = self._health.weigh(surprise)
+            update = self._update(sensitivity, deviation, judgement.weighing)
 
             target = update.causes(surprise.innovation[:, None])[:, 0]
+            moved = np.abs(target - causes).max()
             causes, transition = self._approach(causes, target, linearise)
-            mismatch = live.predict(transition.after) - at_prior - sensitivity @ target
-            if (
-                np.abs(mismatch) < _AGREEMENT * np.maximum(noise, 1e-2 * np.sqrt(covariance.diagonal()))
-            ).all():
+            mismatch = scan.predict(transition.after) - at_prior - sensitivity @ target
+            tolerance = _AGREEMENT * np.maximum(deviation, 1e-2 * np.sqrt(covariance.diagonal()))
+            if moved < _FAR and (np.abs(mismatch) < tolerance).all():
                 break
-
-        assert causes is not None
         self._mean, self._belief = transition.after, projection.posterior(update)
-        status = np.full(len(stuck), Status.STUCK, dtype=object)
-        status[~stuck] = self._health.record(
-            surprise, weighing, garbled, self._repeats.run[live.channels] > 2
-        )
-        events: list[Event] = []
-        if hours is not None:
-            events = jump_events(
-                self.process, causes[-noises:] * np.sqrt(min(hours, 1.0)), predicted, self._mean
-            )
-        innovation = scan.values - scan.predict(predicted)
-        covariance_form = FactoredCovariance(self._belief.factor)
-        return Estimate(self._mean, covariance_form, tuple(status), events, {"innovation": innovation})
+        return causes[-noises:], surprise, judgement
 
     def _update(self, sensitivity: Matrix, noise: Vector, weighing: Weighing) -> Update:
         variance = np.ones(sensitivity.shape[1])
@@ -144,9 +153,7 @@ class Mixture(Estimator):
         used = np.setdiff1d(np.arange(len(noise)), weighing.rejected)
         return Update(sensitivity, np.sqrt(variance), noise, weighing.precision(), used)
 
-    def _approach(
-        self, causes: Vector, target: Vector, linearise: Callable[[Vector, Vector], Transition]
-    ) -> tuple[Vector, Transition]:
+    def _approach(self, causes: Vector, target: Vector, linearise: Linearise) -> tuple[Vector, Transition]:
         """Move the causes to `target`, or as far towards it as the model has a solution."""
         noises = len(self.process.disturbances)
         for halvings in range(_HALVINGS, -1, -1):

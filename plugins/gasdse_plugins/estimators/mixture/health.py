@@ -6,10 +6,12 @@ import numpy as np
 
 from gasdse_framework.interfaces import Indices, Mask, Matrix, Status, Vector
 from gasdse_plugins.estimators.mixture import priors
+from gasdse_plugins.estimators.mixture.audit import Ruling
 from gasdse_plugins.estimators.mixture.weighing import Weighing
 
 # A fault that outlasts this many scans is no spike.
 _SPIKE_SCANS = 4
+_APPEAL_SCANS = 1
 # One fault in five outlasts a spike, and those last for hours.
 _LASTS, _FAULT_HOURS = 0.2, 8.0
 # A cumulative sum of residuals beyond this allowance finds a drift that no single scan shows.
@@ -18,6 +20,8 @@ _ALLOWANCE, _DRIFT_ALARM = 1.0, 8.0
 _DRIFT_LEAD = 2.0
 # How much likelier jumps are just after the model has changed.
 _UNSETTLED = 100.0
+# For this many scans, the audit's ruling shifts the log odds of a fault by this much.
+_RULING_SCANS, _RULING_ODDS = 4, 30.0
 # A fault that is first seen below this many deviations, after a rising sum, has crept in.
 _CREEP = 7.0
 # A scan is held to be garbled if most readings are this many deviations off, for several reasons at once.
@@ -45,14 +49,29 @@ class Surprise:
     hours: float | None
 
 
+@dataclass(frozen=True, eq=False)
+class Judgement:
+    """How a scan is explained.
+
+    Attributes:
+        weighing: Which readings are wrong, and which disturbances jumped.
+        garbled: Whether the scan is wrong as a whole, which says nothing of any one sensor.
+        contradiction: For each lasting fault, the log odds of this scan against its being a jump, (m,).
+    """
+
+    weighing: Weighing
+    garbled: bool
+    contradiction: Vector
+
+
 class Health:
     """Each channel's record: whether it is under suspicion, by how much, and since when."""
 
     def __init__(self, channels: int, jumps: int, outlier_rate: float, jump_frequency: float) -> None:
         self._outlier_rate, self._jump_frequency = outlier_rate, jump_frequency
         self._offset = np.full(channels, np.nan)
-        self._offset_std, self._hours = np.zeros((2, channels))
-        self._scans = np.zeros(channels, dtype=np.intp)
+        self._offset_std, self._hours, self._contradiction = np.zeros((3, channels))
+        self._scans, self._ruled = np.zeros((2, channels), dtype=np.intp)
         self._crept = np.zeros(channels, dtype=bool)
         self._sums = np.zeros((2, channels + jumps))
         self._garbled = 0
@@ -61,32 +80,37 @@ class Health:
     def reconsider(self) -> None:
         """Lift all suspicion and expect jumps in the next scan, because the model has changed."""
         self._offset[:], self._scans[:], self._hours[:], self._sums[:] = np.nan, 0, 0.0, 0.0
-        self._unsettled = True
+        self._unsettled, self._ruled[:] = True, 0
 
-    def weigh(self, surprise: Surprise) -> tuple[Weighing, bool]:
-        """Explain a scan, and say whether it is garbled as a whole. Nothing is remembered yet."""
+    def overturn(self, ruling: Ruling) -> None:
+        """Impose the audit's verdicts until the estimate has had time to follow them."""
+        self._ruled[ruling.accused], self._ruled[ruling.cleared] = _RULING_SCANS, -_RULING_SCANS
+        self._contradiction[ruling.accused], self._crept[ruling.accused] = np.inf, True
+        self._scans[ruling.accused] = _SPIKE_SCANS
+        self._unsettled, self._sums[:] = True, 0.0
+
+    def weigh(self, surprise: Surprise) -> Judgement:
+        """Explain a scan. Nothing is remembered yet."""
         channels, noise = surprise.channels, surprise.noise
         weighing = Weighing(surprise.covariance, surprise.innovation, surprise.jumps)
         frequency = self._jump_frequency * (_UNSETTLED if self._unsettled else 1)
         jumps = priors.jumps(surprise.jumps.shape[1], surprise.hours, frequency)
-        offset = self._offset[channels]
+        offset, ruled = self._offset[channels], self._ruled[channels]
+        faults = priors.faults(noise, self._outlier_rate, offset, self._offset_std[channels])
+        faults.log_odds[:] += _RULING_ODDS * np.sign(ruled)[:, None]
+        settled = weighing.settle(faults + jumps)
 
-        def settle() -> bool:
-            return weighing.settle(
-                priors.faults(noise, self._outlier_rate, offset, self._offset_std[channels]) + jumps
-            )
-
-        settled = settle()
+        contradiction = np.zeros(len(channels))
         for reading in weighing.rejected[np.isfinite(offset[weighing.rejected])]:
-            if self._pardon(weighing, int(reading), surprise, jumps):
-                offset[reading] = np.nan
+            contradiction[reading] = self._appeal(weighing, int(reading), surprise, jumps)
         garbled = self._is_garbled(weighing, surprise)
         if garbled or not settled:
             _gate(weighing, surprise)
-        return weighing, garbled
+        return Judgement(weighing, garbled, contradiction)
 
-    def record(self, surprise: Surprise, weighing: Weighing, garbled: bool, repeating: Mask) -> list[Status]:
+    def record(self, surprise: Surprise, judgement: Judgement, repeating: Mask) -> list[Status]:
         """Remember a weighed scan, and return the verdict on each of its readings."""
+        weighing, garbled = judgement.weighing, judgement.garbled
         channels, standing = surprise.channels, weighing.standing()
         weight = standing.weight[: len(channels)]
         error, error_std = standing.pull[: len(channels)] / weight, weight**-0.5
@@ -110,6 +134,9 @@ class Health:
             suspect[drifting] = True
         self._scans[channels] = (self._scans[channels] + 1) * wrong
         self._hours[channels] = (self._hours[channels] + (surprise.hours or 0.0)) * wrong
+        against = self._contradiction[channels] + judgement.contradiction
+        self._contradiction[channels] = np.where(wrong, against, 0.0)
+        self._ruled -= np.sign(self._ruled)
         self._offset[channels] = np.where(suspect, error, np.nan)
         self._offset_std[channels] = np.hypot(error_std, 0.1 * error)
 
@@ -118,21 +145,27 @@ class Health:
         verdict = np.where(self._scans[channels] > _SPIKE_SCANS, lasting, Status.OUTLIER)
         return [Status(each) for each in np.where(wrong, verdict, Status.OK)]
 
-    def _pardon(self, weighing: Weighing, reading: int, surprise: Surprise, jumps: priors.Tails) -> bool:
-        """Replace a lasting fault by a jump that explains it as well. Faults end; real changes stay."""
+    def _appeal(self, weighing: Weighing, reading: int, surprise: Surprise, jumps: priors.Tails) -> float:
+        """Replace a lasting fault by a jump that explains it as well: faults end, and real changes stay.
+
+        Return the log odds by which the other sensors of this scan speak against the best such jump.
+        """
         channel, standing = surprise.channels[reading], weighing.standing(without=reading)
-        survival = (
+        weight, pull = standing.weight, standing.pull
+        as_jump = jumps.evidence(weight[weighing.readings :], pull[weighing.readings :])
+        as_jump[[on - weighing.readings for on in weighing.added if on >= weighing.readings]] = -np.inf
+        if as_jump.max(initial=0.0) <= 0:
+            return 0.0
+        jump = weighing.readings + int(np.argmax(as_jump))
+        lasted = (
             np.log(_LASTS) * min(self._scans[channel] / _SPIKE_SCANS, 1) - self._hours[channel] / _FAULT_HOURS
         )
         fresh = priors.outliers(surprise.noise[[reading]], self._outlier_rate)
-        as_fault = fresh.evidence(standing.weight[[reading]], standing.pull[[reading]])[0] + survival
-        as_jump = jumps.evidence(standing.weight[weighing.readings :], standing.pull[weighing.readings :])
-        as_jump[[on - weighing.readings for on in weighing.added if on >= weighing.readings]] = -np.inf
-        if as_jump.max(initial=0.0) <= max(as_fault, 0.0):
-            return False
-        del weighing.added[reading]
-        weighing.switch_on(weighing.readings + int(np.argmax(as_jump)), standing)
-        return True
+        as_fault = fresh.evidence(weight[[reading]], pull[[reading]])[0] + lasted
+        if as_jump.max() > as_fault + self._contradiction[channel] and self._scans[channel] >= _APPEAL_SCANS:
+            del weighing.added[reading]
+            weighing.switch_on(jump, standing)
+        return float(pull[reading] ** 2 / weight[reading] - pull[jump] ** 2 / weight[jump]) / 2
 
     def _is_garbled(self, weighing: Weighing, surprise: Surprise) -> bool:
         if surprise.hours is None or self._unsettled or self._garbled >= _GARBLED_SCANS:

@@ -15,7 +15,7 @@ _JUMP_RATES = np.array([4e-2, 8e-3, 6e-4, 4e-5, 6e-6, 6e-7, 6e-8, 6e-9])
 _START_SIZES = np.array([2.0, 4.0, 8.0, 16.0, 32.0, 64.0, 128.0, 256.0])
 _START_ODDS = np.array([5e-2, 1e-2, 2e-3, 5e-4, 1e-4, 1e-5, 1e-6, 1e-7])
 # The odds against a recovery that a fault goes on as it was, and that it changes to each outlier size.
-_GOES_ON, _CHANGES = 8.0, 0.02
+_GOES_ON, _CHANGES = 8.0, 0.002
 
 
 @dataclass(frozen=True, eq=False)

@@ -84,6 +84,5 @@ class EstimatedBoundary:
         # The solver's rounding would move a given value, such as a valve's 0 or 1.
         after[:count] = motion.after
         B = csr_array(system.B + block_diag([motion.by_state, csr_array((box.size, box.size))]))
-        return SameSystem(
-            system, state, after, B, csr_array(vstack([motion.by_noise, csr_array((box.size, count))]))
-        )
+        G = csr_array(vstack([motion.by_noise, csr_array((box.size, len(self.disturbances)))]))
+        return SameSystem(system, state, after, B, G)

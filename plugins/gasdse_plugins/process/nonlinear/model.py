@@ -21,7 +21,7 @@ from gasdse_framework.interfaces import (
     Vector,
 )
 from gasdse_framework.network import Network, Pipe
-from gasdse_plugins.process.drivers import DriverOptions, Drivers, Motion, Wander
+from gasdse_plugins.process.drivers import DriverOptions, Drivers, Motion, Progress, Wander
 from gasdse_plugins.process.nonlinear.coupling import Coupling
 from gasdse_plugins.process.nonlinear.equations import Conditions, Equations, Inertia, Solution
 from gasdse_plugins.process.nonlinear.mesh import Mesh
@@ -90,12 +90,16 @@ class Nonlinear(ProcessModel):
 
     def step(self, state: Vector, interval: Interval, noise: Vector | None = None) -> Vector:
         motion = self._drivers.step(state, interval, noise)
-        return np.append(motion.after, self._advance(state, interval, motion)[1].solution.gas)
+        return np.append(
+            motion.after,
+            self._advance(state, interval, motion, self._drivers.progress(GAMMA, noise))[1].solution.gas,
+        )
 
     def linearise(self, state: Vector, interval: Interval, noise: Vector | None = None) -> Transition:
         equations, motion = self._equations, self._drivers.step(state, interval, noise)
         supplied = self._coupling.topology(motion.after).supplied
-        solved = self._advance(state, interval, motion)
+        progress = self._drivers.progress(GAMMA, noise)
+        solved = self._advance(state, interval, motion, progress)
         gas = state[self._drivers.size :]
         pressure, slope_before = gas[equations.pressures], equations.stored(gas, solved[0].inertia.volume)[1]
         stages = []
@@ -111,7 +115,12 @@ class Nonlinear(ProcessModel):
             KAPPA * second.inertia.weight * equations.stored(first.solution.gas, first.inertia.volume)[1]
         )
         return StepTransition(
-            state, np.append(motion.after, second.solution.gas), motion, *stages, carried=carried
+            state,
+            np.append(motion.after, second.solution.gas),
+            motion,
+            *stages,
+            progress=progress,
+            carried=carried,
         )
 
     def evaluate(self, quantity: Quantity, state: Vector) -> Vector:
@@ -145,7 +154,9 @@ class Nonlinear(ProcessModel):
             friction=np.asarray(mesh.membership @ by_friction).T,
         )
 
-    def _advance(self, state: Vector, interval: Interval, motion: Motion) -> tuple[_Solved, _Solved]:
+    def _advance(
+        self, state: Vector, interval: Interval, motion: Motion, progress: Progress
+    ) -> tuple[_Solved, _Solved]:
         """Solve the two stages of the scheme."""
         equations, coupling = self._equations, self._coupling
         drivers, gas = np.split(state, [self._drivers.size])
@@ -162,7 +173,7 @@ class Nonlinear(ProcessModel):
             )
 
         stored = equations.stored(gas, volume)[0]
-        first = solve(gas, drivers + GAMMA * (motion.after - drivers), stored)
+        first = solve(gas, drivers + progress.share * (motion.after - drivers), stored)
         gained = equations.stored(first.solution.gas, volume)[0] - stored
         return first, solve(first.solution.gas, motion.after, stored + KAPPA * gained)
 

@@ -6,7 +6,8 @@ With S what is stored, f the steady residual and h = γ Δt, the two stages solv
     (S(y′) − S(y) − κ (S(y₁) − S(y))) / h + f(y′, θ′) = 0     κ = (1 − γ) / γ
 
 for the gas state y and the drivers θ. Modes much faster than the step die within it instead of ringing,
-and a load that changes linearly over the step is integrated exactly.
+and a load that changes linearly over the step is integrated exactly. Only a driver that jumps may
+have come further or less far than γ at the first stage.
 """
 
 from dataclasses import dataclass
@@ -16,7 +17,7 @@ import numpy as np
 from scipy.sparse import csr_array, diags_array, eye_array
 
 from gasdse_framework.interfaces import Mask, Matrix, Sparse, Transition, Vector
-from gasdse_plugins.process.drivers import Motion
+from gasdse_plugins.process.drivers import Motion, Progress
 from gasdse_plugins.process.nonlinear.elimination import Jacobian, blocks, with_rows
 
 GAMMA = 1 - np.sqrt(0.5)
@@ -71,7 +72,15 @@ class StepTransition(_DrivenTransition):
     """
 
     def __init__(
-        self, before: Vector, after: Vector, motion: Motion, first: Stage, second: Stage, *, carried: Vector
+        self,
+        before: Vector,
+        after: Vector,
+        motion: Motion,
+        first: Stage,
+        second: Stage,
+        *,
+        progress: Progress,
+        carried: Vector,
     ) -> None:
         self._first, self._second = first, second
         self._carried = carried[:, None]
@@ -79,10 +88,17 @@ class StepTransition(_DrivenTransition):
         moved, driven = motion.by_state.tocoo(), self._first.by_drivers.tocoo()
         rows = np.concatenate([moved.row, gas, gas + len(gas), driven.row + len(after)])
         columns = np.concatenate([moved.col, gas, gas, driven.col])
-        values = np.concatenate([moved.data, -second.by_before, -first.by_before, (GAMMA - 1) * driven.data])
+        values = np.concatenate(
+            [moved.data, -second.by_before, -first.by_before, (progress.share[driven.col] - 1) * driven.data]
+        )
         B = csr_array((values, (rows, columns)), shape=(drivers + 2 * len(gas), len(after)))
         super().__init__(before, after, motion, B)
-        self._inner = slice(len(after), None)
+        self._inner, self._share = slice(len(after), None), progress.share[:, None]
+        if progress.by_noise.nnz:
+            change = diags_array(before[:drivers] - motion.after)
+            self.G = blocks(
+                [with_rows(motion.by_noise, len(after))], [first.by_drivers @ change @ progress.by_noise]
+            )
 
     @cached_property
     def A(self) -> Sparse:
@@ -90,12 +106,12 @@ class StepTransition(_DrivenTransition):
         return blocks(
             [eye_array(self._drivers.stop), None, None],
             [second.by_drivers, second.by_gas.matrix(), diags_array(-self._carried[:, 0])],
-            [GAMMA * first.by_drivers, None, first.by_gas.matrix()],
+            [first.by_drivers @ diags_array(self._share[:, 0]), None, first.by_gas.matrix()],
         )
 
     def solve(self, right: Matrix) -> Matrix:
         first, second, drivers = self._first, self._second, right[self._drivers]
-        inner = first.by_gas.solve(right[self._inner] - first.by_drivers @ (GAMMA * drivers))
+        inner = first.by_gas.solve(right[self._inner] - first.by_drivers @ (self._share * drivers))
         gas = second.by_gas.solve(right[self._gas] - second.by_drivers @ drivers + self._carried * inner)
         return np.vstack([drivers, gas, inner])
 
@@ -103,5 +119,7 @@ class StepTransition(_DrivenTransition):
         first, second = self._first, self._second
         gas = second.by_gas.solve_transposed(right[self._gas])
         inner = first.by_gas.solve_transposed(right[self._inner] + self._carried * gas)
-        drivers = right[self._drivers] - second.by_drivers.T @ gas - GAMMA * (first.by_drivers.T @ inner)
+        drivers = (
+            right[self._drivers] - second.by_drivers.T @ gas - self._share * (first.by_drivers.T @ inner)
+        )
         return np.vstack([drivers, gas, inner])

@@ -1,0 +1,106 @@
+"""The last scans' residuals, and how the odds of a leak stand over any window of them."""
+
+from collections import deque
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from gasdse_framework.arrays import Mask, Vector
+from gasdse_framework.interfaces import Leak
+from gasdse_framework.leaks.explanation import (
+    ALARM,
+    LEAK_COST,
+    LeakFit,
+    cost_without_leak,
+    fit_leak,
+    smallest_detectable,
+)
+from gasdse_framework.leaks.parity import Allowance, Parity
+from gasdse_framework.network import Network, Pipe
+
+WINDOWS = (4, 8, 16, 32)
+
+# How far each pipe's friction may be off. The readings choose: a well-known network shows smaller leaks.
+_PIPE_ERRORS = (0.005, 0.025, 0.12)
+_COVERAGE_WINDOW = 16
+# A doubted reading this many deviations from its sensor's median over the window is a spike.
+_SPIKE = 6.0
+
+
+@dataclass(frozen=True, eq=False)
+class Record:
+    """One scan, with a value for each sensor.
+
+    Attributes:
+        residual: Reading minus estimate; NaN without a usable reading.
+        variance: Of the reading.
+        doubted: Whether the estimator rejected it. It still counts: a leak makes healthy sensors look wrong.
+        leaks: What the estimate already allowed for.
+    """
+
+    residual: Vector
+    variance: Vector
+    doubted: Mask
+    leaks: tuple[Leak, ...]
+
+
+class Evidence:
+    """A sliding record of scans.
+
+    Attributes:
+        pipes: The branches that can leak. A `LeakFit` follows their order.
+    """
+
+    def __init__(self, network: Network) -> None:
+        self._network = network
+        self.pipes = np.flatnonzero([isinstance(branch, Pipe) for branch in network.branches])
+        self._ends = network.from_index[self.pipes], network.to_index[self.pipes]
+        self._records: deque[Record] = deque(maxlen=WINDOWS[-1])
+
+    def __len__(self) -> int:
+        return len(self._records)
+
+    def add(self, record: Record, allowance: Allowance) -> None:
+        """Take a scan, with what ordinary causes could do at its state."""
+        self._records.append(record)
+        self._allowance = allowance
+
+    def clear(self) -> None:
+        """Forget all scans."""
+        self._records.clear()
+
+    def is_quiet(self, scans: int) -> bool:
+        """Say cheaply that the last scans hold no leak, as is nearly always so."""
+        problem = self._parity(list(self._records)[-scans:], _PIPE_ERRORS[0])
+        if (without := cost_without_leak(problem)) - problem.width < ALARM + LEAK_COST:
+            return True
+        fit = fit_leak(problem, *self._ends)
+        return fit.complete and without - fit.cost < ALARM
+
+    def weigh(self, scans: int) -> tuple[LeakFit, float]:
+        """Return the best leak over the last scans, and its log odds against there being none."""
+        problems = [self._parity(list(self._records)[-scans:], error) for error in _PIPE_ERRORS]
+        fit = min((fit_leak(problem, *self._ends) for problem in problems), key=lambda fit: fit.cost)
+        return fit, min(map(cost_without_leak, problems)) - fit.cost
+
+    def smallest_detectable(self) -> Vector:
+        """Return the least rate in the middle of each pipe that would raise the alarm."""
+        # Repeating the last scans gives a full window's precision, also early in a run.
+        records = (list(self._records) * _COVERAGE_WINDOW)[-_COVERAGE_WINDOW:]
+        problem = min((self._parity(records, error) for error in _PIPE_ERRORS), key=cost_without_leak)
+        return smallest_detectable(problem, *self._ends)
+
+    def _parity(self, records: Sequence[Record], pipe_error: float) -> Parity:
+        network, modelled = self._network, np.zeros(len(self._network.nodes))
+        for leak in (leak for record in records for leak in record.leaks):
+            modelled[network.from_index[leak.branch]] += (1 - leak.position) * leak.rate / len(records)
+            modelled[network.to_index[leak.branch]] += leak.position * leak.rate / len(records)
+        residuals = np.array([record.residual for record in records])
+        variances = np.array([record.variance for record in records])
+        doubted = np.array([record.doubted for record in records])
+        for sensor in np.flatnonzero(doubted.any(axis=0)):
+            off = residuals[:, sensor] - np.nanmedian(residuals[:, sensor])
+            spikes = doubted[:, sensor] & (off**2 > _SPIKE**2 * np.nanmedian(variances[:, sensor]))
+            residuals[spikes, sensor] = variances[spikes, sensor] = np.nan
+        return self._allowance.parity(residuals, variances, modelled, pipe_error)
