@@ -16,6 +16,7 @@ from gasdse_plugins.process.demand import HOUR, Demand, DemandOptions, Entries, 
 # A change counts as a jump from about this many deviations on. The spread of its timing is what a jump at
 # any moment of the step would give.
 _ABRUPT, _TIMING = 8.0, 0.4
+_LEAST_LIFT = 0.02
 
 
 class DriverOptions(DemandOptions):
@@ -31,9 +32,9 @@ class DriverOptions(DemandOptions):
     """Of the pressure that a regulator holds, as a fraction of its gauge pressure."""
     setpoint_drift: PositiveFloat = 0.0003
     """Of the same."""
-    ratio_spread: PositiveFloat = 0.05
-    """Of a compressor's ratio."""
-    ratio_drift: PositiveFloat = 0.002
+    ratio_spread: PositiveFloat = 0.3
+    """Of a compressor's ratio, as a fraction of its excess over one."""
+    ratio_drift: PositiveFloat = 0.015
     """Of the same."""
 
 
@@ -189,7 +190,9 @@ def _boundary_wanders(network: Network, options: DriverOptions) -> list[Wander]:
                 wanders.append(Wander(Disturbance("open", branch.name), branch.open, 0.0, 0.0))
             case Compressor():
                 tie = ("ratio", group[start], group[end])
-                wanders.append(Wander(moves, branch.ratio, options.ratio_spread, options.ratio_drift, tie))
+                lift = max(abs(branch.ratio - 1), _LEAST_LIFT)
+                spread, drift = options.ratio_spread * lift, options.ratio_drift * lift
+                wanders.append(Wander(moves, branch.ratio, spread, drift, tie))
             case PressureRegulator():
                 node = network.node_index(branch.controlled_node or branch.to_node)
                 wanders.append(pressure("setpoint", branch.name, branch.setpoint, node))

@@ -120,12 +120,14 @@ class _CompressedProjection(Projection):
         noises = self._G.shape[1]
         variance, mixes = self._local_part(structure, update)
         local_std = np.sqrt(variance)
-        singly = np.append(structure.shared, structure.local[_prominent(mixes, local_std)])
+        seen = _seen(mixes * local_std)
+        # The same basis must enter the core and leave the diagonal, or variance would be counted twice.
+        mixes = np.divide(seen.T, local_std, out=np.zeros_like(seen.T), where=local_std > 0)
         functions = np.vstack(
             [
                 self._watched_causes,
                 belief.by_causes(mixes @ structure.by_state, mixes @ structure.by_noise),
-                belief.by_causes(self._B[singly], self._G[singly]),
+                belief.by_causes(self._B[structure.shared], self._G[structure.shared]),
             ]
         )
 
@@ -143,10 +145,10 @@ class _CompressedProjection(Projection):
         noise[:, len(whitener) :] += sample_noise
         core, samples = np.split(self._transition.propagate(before, noise), [len(whitener)], axis=1)
 
-        watched = np.vstack([self._watched @ samples, mixes @ samples[structure.local], samples[singly]])
+        watched = np.vstack(
+            [self._watched @ samples, mixes @ samples[structure.local], samples[structure.shared]]
+        )
         remainder = (samples - core @ (whitener @ watched)) / np.sqrt(samples.shape[1])
-        seen = np.vstack([mixes * local_std, structure.local == singly[len(structure.shared) :, None]])
-        seen = (_whitener(seen) @ seen).T
         # The remainder's variance is known for the local states, so there the sampling error is removed.
         known = variance * np.maximum(1 - _squares(seen), 0)
         sampled = _squares(remainder[structure.local])
@@ -186,11 +188,14 @@ class _CompressedProjection(Projection):
         return noise, innovations
 
 
-def _prominent(mixes: Matrix, std: Vector) -> Indices:
-    """Return the local states that make up the largest shares of the watched rows' variances."""
-    shares = (mixes * std) ** 2
-    weight = (shares / np.maximum(shares.sum(axis=1, keepdims=True), 1e-300)).sum(axis=0)
-    return np.argsort(-weight, kind="stable")[:_PROMINENT]
+def _seen(mixes: Matrix) -> Matrix:
+    """Return V: an orthonormal basis of the rows `mixes`, and of the states that weigh most in them."""
+    shares = mixes**2 / np.maximum(_squares(mixes), 1e-300)[:, None]
+    weight = shares.sum(axis=0)
+    prominent = np.argsort(-weight, kind="stable")[: min(_PROMINENT, np.count_nonzero(weight))]
+    rest = mixes.copy()
+    rest[:, prominent] = 0.0
+    return np.vstack([_whitener(rest) @ rest, np.arange(len(weight)) == prominent[:, None]]).T
 
 
 def _whitener(rows: Matrix) -> Matrix:

@@ -1,6 +1,7 @@
 """The filter's step: linearise, weigh the scan, correct, and repeat until the model agrees."""
 
 from collections.abc import Callable
+from dataclasses import dataclass
 from typing import TypeAlias
 
 import numpy as np
@@ -24,7 +25,7 @@ from gasdse_framework.interfaces import (
     Vector,
 )
 from gasdse_plugins.estimators.mixture.audit import Audit
-from gasdse_plugins.estimators.mixture.belief import Belief, ExactBelief, Update
+from gasdse_plugins.estimators.mixture.belief import Belief, ExactBelief, Projection, Update
 from gasdse_plugins.estimators.mixture.compressed import CompressedBelief
 from gasdse_plugins.estimators.mixture.health import Health, Judgement, Surprise
 from gasdse_plugins.estimators.mixture.jumps import jump_events
@@ -32,7 +33,10 @@ from gasdse_plugins.estimators.mixture.repeats import Repeats
 from gasdse_plugins.estimators.mixture.weighing import Weighing
 
 # The linearisation is good enough once it predicts every reading within this share of its noise.
-_AGREEMENT = 0.3
+# A sensor that is very precise is held to a share of its innovation's deviation instead.
+_AGREEMENT, _FINEST = 0.3, 0.01
+# The iterations have gone astray once they agree this many times worse than at best.
+_ASTRAY = 10.0
 # After a cause has moved by this many deviations the model is linearised again, even if it agrees.
 _FAR = 6.0
 _HALVINGS = 6
@@ -56,6 +60,28 @@ class MixtureOptions(Options):
     """Up to this many states the covariance is exact; beyond, it is low rank plus diagonal."""
     samples: int = Field(48, ge=8)
     """How many random samples complete the deviations when it is not exact."""
+
+
+@dataclass(frozen=True, eq=False)
+class _Attempt:
+    """One iteration, and the step that its causes lead to.
+
+    `mismatch` is how far that step's readings are from their linear prediction, in deviations, and `moved`
+    how far the causes are from those that were linearised about.
+    """
+
+    projection: Projection
+    surprise: Surprise
+    judgement: Judgement
+    update: Update
+    causes: Vector
+    transition: Transition
+    mismatch: float
+    moved: float
+
+    @property
+    def is_final(self) -> bool:
+        return self.mismatch < _AGREEMENT and self.moved < _FAR
 
 
 class Mixture(Estimator):
@@ -97,10 +123,12 @@ class Mixture(Estimator):
     ) -> Estimate:
         stuck = self._repeats.stuck(scan.channels, scan.values)
         live = Observation(scan.model, scan.channels[~stuck], scan.values[~stuck], scan.variances[~stuck])
-        noise, surprise, judgement = self._solve(predicted, linearise, live, hours)
+        solved = self._solve(predicted, linearise, live, hours)
+        self._mean, self._belief = solved.transition.after, solved.projection.posterior(solved.update)
+        noise, judgement = solved.causes[-len(self.process.disturbances) :], solved.judgement
 
         status = np.full(len(stuck), Status.STUCK, dtype=object)
-        status[~stuck] = self._health.record(surprise, judgement, self._repeats.run[live.channels] > 2)
+        status[~stuck] = self._health.record(solved.surprise, judgement, self._repeats.run[live.channels] > 2)
         events = []
         if hours is not None:
             events = jump_events(self.process, noise * np.sqrt(min(hours, 1.0)), predicted.after, self._mean)
@@ -115,34 +143,47 @@ class Mixture(Estimator):
 
     def _solve(
         self, transition: Transition, linearise: Linearise, scan: Observation, hours: float | None
-    ) -> tuple[Vector, Surprise, Judgement]:
-        """Find the likeliest causes by Gauss-Newton, adopt the state that they lead to, and return the noise."""
-        deviation, noises = np.sqrt(scan.variances), len(self.process.disturbances)
-        causes = np.zeros(0)
-        for iteration in range(self.options.iterations):
-            projection = self._belief.project(
-                transition, scan.model.jacobian(transition.after), scan.channels
-            )
-            sensitivity = projection.sensitivity
-            causes = causes if iteration else np.zeros(sensitivity.shape[1])
-            at_prior = scan.predict(transition.after) - sensitivity @ causes
-            covariance = sensitivity @ sensitivity.T
-            # The factor keeps S definite where a sensor is more precise than the arithmetic.
-            np.fill_diagonal(covariance, (1 + 1e-12) * covariance.diagonal() + scan.variances)
-            jumps = sensitivity[:, len(causes) - noises + self._abrupt]
-            surprise = Surprise(scan.channels, deviation, scan.values - at_prior, covariance, jumps, hours)
-            judgement = self._health.weigh(surprise)
-            update = self._update(sensitivity, deviation, judgement.weighing)
+    ) -> _Attempt:
+        """Find the likeliest causes by Gauss-Newton.
 
-            target = update.causes(surprise.innovation[:, None])[:, 0]
-            moved = np.abs(target - causes).max()
-            causes, transition = self._approach(causes, target, linearise)
-            mismatch = scan.predict(transition.after) - at_prior - sensitivity @ target
-            tolerance = _AGREEMENT * np.maximum(deviation, 1e-2 * np.sqrt(covariance.diagonal()))
-            if moved < _FAR and (np.abs(mismatch) < tolerance).all():
+        Across a kink, such as a compressor's bypass, the iterations can go astray. Then the attempt that the
+        model agreed with best is kept.
+        """
+        attempt = best = self._attempt(transition, None, linearise, scan, hours)
+        for _ in range(self.options.iterations - 1):
+            if attempt.is_final or attempt.mismatch > _ASTRAY * max(best.mismatch, 1.0):
                 break
-        self._mean, self._belief = transition.after, projection.posterior(update)
-        return causes[-noises:], surprise, judgement
+            attempt = self._attempt(attempt.transition, attempt.causes, linearise, scan, hours)
+            best = attempt if attempt.mismatch < max(best.mismatch, _AGREEMENT) else best
+        return best
+
+    def _attempt(
+        self,
+        about: Transition,
+        causes: Vector | None,
+        linearise: Linearise,
+        scan: Observation,
+        hours: float | None,
+    ) -> _Attempt:
+        """Solve the scan with the model linearised `about` the step that `causes` make."""
+        projection = self._belief.project(about, scan.model.jacobian(about.after), scan.channels)
+        sensitivity, deviation = projection.sensitivity, np.sqrt(scan.variances)
+        causes = np.zeros(sensitivity.shape[1]) if causes is None else causes
+        at_prior = scan.predict(about.after) - sensitivity @ causes
+        covariance = sensitivity @ sensitivity.T
+        # The factor keeps S definite where a sensor is more precise than the arithmetic.
+        np.fill_diagonal(covariance, (1 + 1e-12) * covariance.diagonal() + scan.variances)
+        jumps = sensitivity[:, len(causes) - len(self.process.disturbances) + self._abrupt]
+        surprise = Surprise(scan.channels, deviation, scan.values - at_prior, covariance, jumps, hours)
+        judgement = self._health.weigh(surprise)
+        update = self._update(sensitivity, deviation, judgement.weighing)
+
+        target = update.causes(surprise.innovation[:, None])[:, 0]
+        reached, transition = self._approach(causes, target, linearise)
+        mismatch = scan.predict(transition.after) - at_prior - sensitivity @ target
+        scale = np.maximum(deviation, _FINEST * np.sqrt(covariance.diagonal()))
+        worst, moved = np.abs(mismatch / scale).max(initial=0.0), np.abs(target - causes).max()
+        return _Attempt(projection, surprise, judgement, update, reached, transition, worst, moved)
 
     def _update(self, sensitivity: Matrix, noise: Vector, weighing: Weighing) -> Update:
         variance = np.ones(sensitivity.shape[1])

@@ -24,6 +24,7 @@ _UNSETTLED = 100.0
 _RULING_SCANS, _RULING_ODDS = 4, 30.0
 # A fault that is first seen below this many deviations, after a rising sum, has crept in.
 _CREEP = 7.0
+_VISIBLE = 2.0
 # A scan is held to be garbled if most readings are this many deviations off, for several reasons at once.
 _GROSS, _REASONS, _GARBLED_SCANS = 8.0, 3, 4
 
@@ -129,7 +130,8 @@ class Health:
         was_rising = self._sums[(score < 0).astype(np.intp), channels] > _DRIFT_ALARM / 4
         fresh = wrong & (self._scans[channels] == 0)
         self._crept[channels[fresh]] = (was_rising & (np.abs(score) < _CREEP))[fresh]
-        suspect = wrong.copy()
+        # An error that has shrunk into the noise would match a healthy sensor, and be upheld for ever.
+        suspect = wrong & (np.abs(score) > _VISIBLE)
         if (drifting := self._accumulate(channels, scores)) is not None:
             suspect[drifting] = True
         self._scans[channels] = (self._scans[channels] + 1) * wrong

@@ -73,6 +73,8 @@ def jumps(count: int, hours: float | None, frequency: float) -> Tails:
         odds, sizes = _START_ODDS, _START_SIZES
     else:
         odds, sizes = frequency * _JUMP_RATES * min(hours, 2.0), _JUMP_SIZES / np.sqrt(min(hours, 2.0))
+    # Without evidence, no jump may be likelier than none.
+    odds = np.minimum(odds, 0.5 / len(odds))
     return Tails(
         np.tile(np.log(odds), (count, 1)), np.zeros((count, len(sizes))), np.tile(sizes**2, (count, 1))
     )
