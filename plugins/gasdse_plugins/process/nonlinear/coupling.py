@@ -11,6 +11,7 @@ from gasdse_plugins.process.drivers import Drivers
 from gasdse_plugins.process.nonlinear.equations import Conditions, Equations
 from gasdse_plugins.process.nonlinear.momentum import Controls, Forces
 from gasdse_plugins.process.nonlinear.topology import Topology, connect
+from gasdse_plugins.process.nonlinear.trapped import Trapped
 
 # A simple law for Z is fitted at low pressure, and its slope goes wrong ever faster above. So the factor on
 # the storage is stated at this pressure, and its logarithm grows with this power.
@@ -47,6 +48,15 @@ class Coupling:
         if cached is None or cached[0] != closed.tobytes():
             cached = self._last_topology = closed.tobytes(), connect(self._equations.mesh, closed)
         return cached[1]
+
+    def trapped(self, topology: Topology, noise: Vector | None) -> Trapped:
+        """Describe the gas behind closed valves. A valve's position is exact, so this uses its noise."""
+        mesh, closing = self._equations.mesh, topology.bridges[self._valve_edges]
+        edges, sources = self._valve_edges[closing], self._valve_states[closing]
+        inward = topology.inward[edges]
+        outside = np.where(inward, mesh.start[edges], mesh.end[edges])
+        values = np.zeros(len(edges)) if noise is None else noise[sources]
+        return Trapped(edges, outside, 2.0 * inward - 1, mesh.network.ambient[outside], sources, values)
 
     def conditions(
         self, state: Vector, supplied: Mask, shut: Mask, bypassed: Mask, leaks: Sequence[Leak]

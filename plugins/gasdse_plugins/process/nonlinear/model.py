@@ -1,6 +1,7 @@
 """The `nonlinear` process model, which joins the drivers, the equations and the time scheme."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -82,11 +83,17 @@ class Nonlinear(ProcessModel):
         return self.linearise_initial(boundary, noise).after
 
     def linearise_initial(self, boundary: Boundary, noise: Vector | None = None) -> Transition:
-        motion = self._drivers.start(boundary, noise)
-        solution = steady_state(self._equations, self._steady_conditions(motion.after, boundary.leaks))
-        supplied = self._coupling.topology(motion.after).supplied
-        by_drivers = self._coupling.derivative(solution.jacobian.forces, supplied)
-        return SteadyTransition(np.append(motion.after, solution.gas), motion, solution.jacobian, by_drivers)
+        equations, motion = self._equations, self._drivers.start(boundary, noise)
+        topology = self._coupling.topology(motion.after)
+        conditions = self._steady_conditions(motion.after, boundary.leaks)
+        trapped = self._coupling.trapped(topology, noise)
+        conditions = replace(conditions, controls=replace(conditions.controls, trapped=trapped))
+        solution = steady_state(equations, conditions)
+        by_drivers = self._coupling.derivative(solution.jacobian.forces, topology.supplied)
+        start = SteadyTransition(np.append(motion.after, solution.gas), motion, solution.jacobian, by_drivers)
+        first_edge = self._drivers.size + equations.flows.start
+        start.G = start.G + trapped.by_noise(solution.gas[equations.pressures], first_edge, start.G.shape)
+        return start
 
     def step(self, state: Vector, interval: Interval, noise: Vector | None = None) -> Vector:
         motion = self._drivers.step(state, interval, noise)
@@ -136,7 +143,10 @@ class Nonlinear(ProcessModel):
         conditions.controls.bypassed[reversed_devices(equations, gas)] = True
         jacobian = equations.linearise(gas, conditions, None)[1]
         supplied = self._coupling.topology(state).supplied
-        by_residual = -jacobian.solve_transposed(rows[:, drivers.size :].T.toarray())
+        by_gas = rows[:, drivers.size :].T.toarray()
+        # A part that is cut off keeps its gas, whatever happens outside.
+        by_gas[equations.pressures] *= supplied[:, None]
+        by_residual = -jacobian.solve_transposed(by_gas)
         by_drivers = self._coupling.derivative(jacobian.forces, supplied).T @ by_residual
         by_drivers += rows[:, : drivers.size].T.toarray()
 

@@ -9,6 +9,7 @@ from gasdse_framework.interfaces import Mask, Vector
 from gasdse_framework.network import GRAVITY, Compressor, FlowRegulator, PressureRegulator, Pump
 from gasdse_plugins.process.nonlinear.friction import LAWS
 from gasdse_plugins.process.nonlinear.mesh import Mesh
+from gasdse_plugins.process.nonlinear.trapped import Trapped
 
 # m|m| is rounded off below this speed in m/s, or this Reynolds number, so that zero flow is a regular point.
 _CREEPING_SPEED = 3e-4
@@ -29,12 +30,14 @@ class Controls:
         friction: The factor on its friction.
         shut: It passes nothing.
         bypassed: It is a device that acts as a plain link.
+        trapped: In the initial state, the pressures behind closed valves.
     """
 
     setting: Vector
     friction: Vector
     shut: Mask
     bypassed: Mask
+    trapped: Trapped | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -120,6 +123,11 @@ class Momentum:
             self._pump(forces, flow, density, density_slope, controls)
         if len(self._regulators):
             self._regulate(forces, pressure, flow, controls)
+        if trapped := controls.trapped:
+            rise, by_outside = trapped.rise(pressure)
+            forces.imbalance[trapped.edges] -= rise
+            forces.by_start[trapped.edges] -= by_outside * (trapped.inward > 0)
+            forces.by_sensed[trapped.edges] -= by_outside * (trapped.inward < 0)
         self._fix_flows(forces, flow, controls)
         return forces
 

@@ -20,12 +20,14 @@ class Topology:
         shut: The edges that pass nothing: closed valves, and regulators in parts without supply.
         bridges: One shut edge into each part without supply. In a steady state nothing else would fix
             that part's pressure, so it takes the pressure beyond this edge.
+        inward: The bridges that end in their part; the others start in it.
         hollow: The points of parts that have neither supply nor volume. They keep their pressure.
     """
 
     supplied: Mask
     shut: Mask
     bridges: Mask
+    inward: Mask
     hollow: Mask
 
 
@@ -50,17 +52,18 @@ def connect(mesh: Mesh, closed_valves: Indices) -> Topology:
     shut[closed_valves] = True
     _, part = connected_components(_graph(mesh.start[~shut], mesh.end[~shut], mesh.points), directed=False)
     hollow = ~supplied & (np.bincount(part, mesh.volume) == 0)[part]
-    return Topology(supplied, shut, _bridges(mesh, shut, supplied, part.astype(np.intp)), hollow)
+    return Topology(supplied, shut, *_bridges(mesh, shut, supplied, part.astype(np.intp)), hollow)
 
 
-def _bridges(mesh: Mesh, shut: Mask, supplied: Mask, part: Indices) -> Mask:
-    bridges, joined = np.zeros(mesh.edges, dtype=bool), supplied
+def _bridges(mesh: Mesh, shut: Mask, supplied: Mask, part: Indices) -> tuple[Mask, Mask]:
+    (bridges, inward), joined = np.zeros((2, mesh.edges), dtype=bool), supplied
     while len(frontier := np.flatnonzero(shut & (joined[mesh.start] != joined[mesh.end]))):
         beyond = np.where(joined[mesh.start[frontier]], mesh.end[frontier], mesh.start[frontier])
         parts, first = np.unique(part[beyond], return_index=True)
-        bridges[frontier[first]] = True
+        chosen = frontier[first]
+        bridges[chosen], inward[chosen] = True, joined[mesh.start[chosen]]
         joined = joined | np.isin(part, parts)
-    return bridges
+    return bridges, inward
 
 
 def _graph(starts: Indices, ends: Indices, size: int) -> csr_array:
