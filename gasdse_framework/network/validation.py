@@ -2,8 +2,9 @@
 
 import math
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import fields
+from numbers import Real
 
 from gasdse_framework.errors import nearest
 from gasdse_framework.network.elements import Branch, Node, Pipe, PressureRegulator
@@ -14,6 +15,8 @@ FRICTION_LAWS = ("nikuradse", "colebrook", "swamee-jain")
 
 _POSITIVE = {"pressure", "temperature", "diameter", "friction_factor", "ratio", "normal_density", "viscosity"}
 _NOT_NEGATIVE = {"length", "roughness", "loss_coefficient", "pressure_loss"}
+_NUMBERS = {*_POSITIVE, *_NOT_NEGATIVE, "offtake", "height", "setpoint"}
+_POLYNOMIALS = ("curve", "compressibility")
 _SUGGESTIONS = 10
 
 
@@ -32,11 +35,13 @@ def problems(nodes: Sequence[Node], branches: Sequence[Branch], gas: Gas, fricti
                 yield f"{count} {kind} are named {name!r}; names must be distinct."
     everything: list[Gas | Node | Branch] = [gas, *nodes, *branches]
     for element in everything:
-        yield from _bad_numbers(element)
+        if found := [*_bad_numbers(element), *_bad_polynomials(element)]:
+            yield from found
+        elif isinstance(element, Pipe):
+            yield from _bad_friction(element, friction_law)
+        elif isinstance(element, PressureRegulator):
+            yield from _bad_control(element)
     yield from _bad_references(nodes, branches)
-    for branch in branches:
-        if isinstance(branch, Pipe):
-            yield from _bad_friction(branch, friction_law)
 
 
 def _label(element: Gas | Node | Branch) -> str:
@@ -46,17 +51,34 @@ def _label(element: Gas | Node | Branch) -> str:
 def _bad_numbers(element: Gas | Node | Branch) -> Iterator[str]:
     for field in fields(element):
         value = getattr(element, field.name)
-        if not isinstance(value, int | float):
+        if field.name not in _NUMBERS or (value is None and field.default is None):
             continue
         positive = field.name in _POSITIVE or (
             field.name == "setpoint" and isinstance(element, PressureRegulator)
         )
-        if not math.isfinite(value):
-            yield f"{_label(element)}: {field.name} is {value}; it must be a finite number."
+        if not _is_finite(value):
+            shown = repr(value) if isinstance(value, str) else value
+            yield f"{_label(element)}: {field.name} is {shown}; it must be a finite number."
         elif positive and value <= 0:
             yield f"{_label(element)}: {field.name} is {value:g}; it must be above 0."
         elif field.name in _NOT_NEGATIVE and value < 0:
             yield f"{_label(element)}: {field.name} is {value:g}; it must not be negative."
+
+
+def _bad_polynomials(element: Gas | Node | Branch) -> Iterator[str]:
+    for name in _POLYNOMIALS:
+        terms = getattr(element, name, (1.0,))
+        if not (isinstance(terms, Collection) and len(terms) and all(map(_is_finite, terms))):
+            yield f"{_label(element)}: {name} is {terms}; it must be one or more finite coefficients."
+
+
+def _is_finite(value: object) -> bool:
+    return isinstance(value, Real) and math.isfinite(value)
+
+
+def _bad_control(regulator: PressureRegulator) -> Iterator[str]:
+    if regulator.saturates and regulator.controlled_node not in (None, regulator.to_node):
+        yield f"{_label(regulator)} saturates, so it can hold only its own outlet, {regulator.to_node!r}."
 
 
 def _bad_references(nodes: Sequence[Node], branches: Sequence[Branch]) -> Iterator[str]:
@@ -78,5 +100,5 @@ def _bad_friction(pipe: Pipe, law: str) -> Iterator[str]:
             f"{_label(pipe)} has a roughness of 0, which under Nikuradse's law means almost no friction. "
             "Give it a roughness, or use Colebrook's law, which holds for smooth pipes."
         )
-    elif pipe.roughness >= pipe.diameter > 0:
+    elif pipe.roughness >= pipe.diameter:
         yield f"{_label(pipe)}: its roughness, {pipe.roughness:g} m, fills it. Check the units."
