@@ -1,7 +1,7 @@
 """Turns conditions that last for many scans into one event for each episode."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -17,13 +17,15 @@ _MESSAGES = {
     Status.BAD_QUALITY: "{name} is marked as being of bad quality, and is not used.",
     Status.OUTLIER: "{name} spiked by up to {error:+.3g} {unit}, over {scans}.",
 }
+# Deviations by which a pressure must be above ambient to count as recovered.
+_CLEAR = 3.0
 
 
 @dataclass
 class _Episode:
     scans: int = 0
     worst: float = 0.0
-    reported: bool = False
+    reported: set[str] = field(default_factory=set)
 
 
 class SensorEpisodes:
@@ -46,8 +48,10 @@ class SensorEpisodes:
             error = float(readings[index] - expected[index])
             episode.scans += 1
             episode.worst = max(episode.worst, error, key=abs)
-            if verdict != Status.OUTLIER and not episode.reported:
-                episode.reported = True
+            # A flag from the source says nothing of a fault that shows once it is lifted.
+            news = "flag" if verdict == Status.BAD_QUALITY else "fault"
+            if verdict != Status.OUTLIER and news not in episode.reported:
+                episode.reported.add(news)
                 events.append(self._event(index, verdict, error, float(readings[index]), episode))
         return events
 
@@ -76,15 +80,20 @@ class SuctionEpisodes:
     """Reports each time that some pressure falls below that of the air."""
 
     def __init__(self) -> None:
-        self._below = False
+        self._node: int | None = None
 
     def update(self, profile: Profile) -> list[Event]:
         """Take the next profile."""
         gauge = (profile.pressure - profile.network.ambient) / BAR
         lowest = int(np.argmin(gauge))
-        was_below, self._below = self._below, bool(gauge[lowest] < 0)
-        if was_below or not self._below:
+        if (node := self._node) is not None:
+            # An estimate that hovers about ambient is one episode, and not one for each crossing.
+            if gauge[lowest] >= 0 and gauge[node] >= _CLEAR * profile.pressure_std[node] / BAR:
+                self._node = None
             return []
+        if gauge[lowest] >= 0:
+            return []
+        self._node = lowest
         name = profile.network.node_names[lowest]
         message = (
             f"Node {name} is below ambient pressure, at {gauge[lowest]:.3g} barg: it can deliver no gas."

@@ -1,6 +1,7 @@
 """Runs on from an estimate, without readings."""
 
 import re
+from collections import deque
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
@@ -27,6 +28,8 @@ from gasdse_framework.tracking.snapshot import Profile, Snapshot, profile
 # Up to this many states the covariance is carried exactly. Beyond, the new noise is sampled.
 _EXACT_STATES = 1000
 _SAMPLES = 128
+# A step that fails is taken again in this many parts, so that a breach on the way to starvation is seen.
+_PARTS = 16
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,7 +37,7 @@ class Forecast:
     """Where the network is heading.
 
     Attributes:
-        profiles: One for each step after the last scan.
+        profiles: One for each step after the last scan; a step that fails is taken again in parts.
         minimum: The pressure in Pa that each node was held against, if any.
         breach_node: The first node to fall to its minimum, if one does.
         breach_time: When it does, interpolated between the steps.
@@ -57,20 +60,25 @@ def run_on(
 ) -> Forecast:
     """Step on by `durations`. What `boundary_at` does not give is held, but grows uncertain."""
     state, root = last.estimate.mean, last.estimate.covariance.root()
-    held = Boundary(last.offtake, last.pressure, process.evaluate(Quantity.SETTING, state))
+    held = _held(process, last)
     sampled, random = np.zeros((len(state), _SAMPLES)), np.random.default_rng(0)
     profiles: list[Profile] = []
     events: list[Event] = []
-    for duration, elapsed in zip(durations, np.cumsum(durations), strict=True):
-        time = later(last.time, elapsed)
+    steps, elapsed = deque((float(duration), True) for duration in durations), 0.0
+    while steps:
+        duration, is_whole = steps.popleft()
+        time = later(last.time, elapsed + duration)
         given = boundary_at(time)
         try:
             transition = process.linearise(state, Interval(duration, given))
             state = process.step(state, Interval(duration, given.filled(held)))
         except ComputationError as error:
-            message = f"The forecast ends after {_span(elapsed - duration)}. {error}"
-            events.append(Event("forecast_ended", "", message))
+            if is_whole:
+                steps.extendleft([(duration / _PARTS, False)] * _PARTS)
+                continue
+            events.append(Event("forecast_ended", "", f"The forecast ends after {_span(elapsed)}. {error}"))
             break
+        elapsed += duration
         # A value that the boundary stops giving is held where it was last given.
         held = given.filled(held)
         if len(state) <= _EXACT_STATES:
@@ -98,6 +106,14 @@ def minimum_pressures(written: str | float, network: Network) -> Vector:
 def later(time: Time, by: float) -> Time:
     """Return the time `by` seconds after `time`."""
     return time + pd.Timedelta(seconds=round(by, 6)) if isinstance(time, pd.Timestamp) else time + float(by)
+
+
+def _held(process: ProcessModel, last: Snapshot) -> Boundary:
+    """Return the values to hold. A load that is cut off reads 0 only for now, so it is left to the model."""
+    state = last.estimate.mean
+    served = abs(process.jacobian(Quantity.OFFTAKE, state)).sum(axis=1) > 0
+    offtake = np.where(served, last.offtake, np.nan)
+    return Boundary(offtake, last.pressure, process.evaluate(Quantity.SETTING, state))
 
 
 def _sample(transition: Transition, sampled: Matrix, random: np.random.Generator) -> Matrix:

@@ -127,12 +127,15 @@ class Tracker:
                 values[index] = np.nan if value is None else value
             except (TypeError, ValueError):
                 raise InputError(f"The reading of {name!r} is {value!r}, not a number or None.") from None
-        marked[[self._sensor_index(name) for name in bad_quality]] = True
+        flagged = [bad_quality] if isinstance(bad_quality, str) else bad_quality
+        marked[[self._sensor_index(name) for name in flagged]] = True
         when = parse_time(time, self._format.timezone)
         return self.assimilate(Scan(when, values * self._scale + self._offset, marked))
 
     def assimilate(self, scan: Scan) -> Snapshot:
         """Take a scan that is already in SI units and in the order of `sensors`."""
+        if not len(scan.values) == len(scan.bad_quality) == len(self.sensors):
+            raise InputError(f"A scan needs one value and one flag for each of {len(self.sensors)} sensors.")
         duration = self._time_since_last(scan.time)
         # The matrices are too small for threads to pay, and on a busy machine they cost dearly.
         with self._threads.limit(limits=1, user_api="blas"):
