@@ -4,7 +4,6 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from gasdse_framework.cli.terminal import say, section
-from gasdse_framework.inputs import format_time
 from gasdse_framework.outputs.folder import REPORT_FILE
 from gasdse_framework.outputs.record import Record
 from gasdse_framework.runs.findings import Findings
@@ -18,17 +17,20 @@ def counted(count: int, one: str, many: str = "") -> str:
 
 
 def summarise(record: Record, findings: Findings, out: Path, files: Sequence[str]) -> None:
-    """Say what was run, what needs attention, and where the results are."""
+    """Say what was run, what needs attention now, what is over, and where the results are."""
     (_estimated if record["command"] == "estimate" else _simulated)(record)
-    lines = [f"{format_time(time)}  {event.message}" for time, event in findings.headlines()]
-    if (more := len(lines) - _MOST_HEADLINES) > 0:
-        lines[_MOST_HEADLINES:] = [f"and {more:,} more in events.csv"]
-    section("Needs attention", lines, "bold red")
+    section("Needs attention", _first(findings.current()), "bold red")
+    section("Over by the last scan", _first(findings.over()))
     section("Notes", record["notes"], "bold yellow")
     say()
     say(f"Wrote to {out}: {', '.join(files)}")
     if REPORT_FILE in files:
         say(f"Open {out / REPORT_FILE} in a browser.", "bold")
+
+
+def _first(lines: list[str]) -> list[str]:
+    more = len(lines) - _MOST_HEADLINES
+    return lines if more <= 1 else [*lines[:_MOST_HEADLINES], f"and {more:,} more"]
 
 
 def _estimated(record: Record) -> None:

@@ -204,6 +204,7 @@ class Estimation:
         self._timings["scans_s"] += perf_counter() - began
         self._rows.add_profile(snapshot)
         self._rows.add_residuals(snapshot)
+        self.findings.watch(snapshot)
         self._tell(snapshot.time, snapshot.events)
         if self._page:
             self._page.add(snapshot)
