@@ -104,3 +104,17 @@ def test_any_unicode_and_any_suffix(encoding, line, save):
     path = save(line)
     path.with_suffix(".txt").write_text(path.read_text(), encoding=encoding)
     assert load_network(path.with_suffix(".txt")).nodes == load_network(path).nodes
+
+
+@pytest.mark.parametrize(
+    ("inside", "file", "title"),
+    [("", "network.json", "harbour/network"), ("", "docks.json", "docks"), ("Quay", "network.json", "Quay")],
+)
+def test_a_net_without_a_name_goes_by_its_file_or_folder(
+    inside, file, title, line, save, tmp_path, monkeypatch
+):
+    line.name = inside
+    (tmp_path / "harbour").mkdir()
+    monkeypatch.chdir(tmp_path / "harbour")
+    save(line).rename(file)
+    assert load_network(file).name == title

@@ -19,6 +19,7 @@ NO_PICKLES = (
     "pandapipes.from_pickle and save it with pandapipes.to_json."
 )
 _HEAD_BYTES = 2048
+_PLAIN_STEMS = ("network", "net", "grid", "model")
 
 
 def looks_like_net(path: Path) -> bool:
@@ -34,7 +35,7 @@ def read(path: Path) -> Contents:
     types = _mapping(entries.get("std_types") or entries.get("std_type"))
     label, components = entries.get("name"), entries.get("component_list")
     return Contents(
-        name=label if isinstance(label, str) and label not in ("", "net") else path.stem,
+        name=label if isinstance(label, str) and label not in ("", "net") else _title(path),
         tables={name: table for name, table in entries.items() if isinstance(table, Table)},
         fluid=None if entries.get("fluid") is None else saved_fluid(entries["fluid"]),
         pump_curves={
@@ -47,6 +48,12 @@ def read(path: Path) -> Contents:
         if isinstance(components, list)
         else [],
     )
+
+
+def _title(path: Path) -> str:
+    """Name a net after its file, and after its folder too if the file's name says nothing."""
+    folder = path.resolve().parent.name
+    return f"{folder}/{path.stem}" if folder and path.stem.lower() in _PLAIN_STEMS else path.stem
 
 
 def _parse(path: Path) -> Any:
