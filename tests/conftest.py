@@ -1,0 +1,24 @@
+import os
+
+import pytest
+
+MOST_WORKERS = 4
+
+# Set before numpy loads, and inherited by subprocesses: each worker has one core, and no more.
+for library in ("OMP", "OPENBLAS", "MKL"):
+    os.environ.setdefault(f"{library}_NUM_THREADS", "1")
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_cmdline_main(config):
+    """Spread a run of the whole suite over the cores.
+
+    As `addopts` this would also bind a plugin package that lies in the checkout, which may lack xdist.
+    """
+    option = config.option
+    is_whole = not (option.file_or_dir or option.usepdb or hasattr(config, "workerinput"))
+    if is_whole and getattr(option, "numprocesses", 0) is None:
+        cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+        # A file stays with one worker, so that what its tests share is made once.
+        option.numprocesses, option.dist = min(cores, MOST_WORKERS), "loadfile"
+    return (yield)
