@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from gasdse_framework.interfaces import Interval, Leak
-from gasdse_framework.network import BAR, Network, Node, Pipe
+from gasdse_framework.network import BAR, Network, Node, Pipe, Resistor
 
 LINE = Network(
     [Node("a", pressure=60 * BAR), Node("b", offtake=40.0)],
@@ -77,3 +77,15 @@ def test_a_leak_is_supplied_but_is_no_offtake(flow):
     for _ in range(4):
         run.state = run.model.step(run.state, Interval(1e6, leaking))
     assert run["offtake"] == pytest.approx([-42, 40])
+
+
+@pytest.mark.parametrize("duration", [3, 100, 10_000])
+def test_the_flow_through_a_fixed_loss_stops_and_reverses(flow, duration):
+    nodes = [Node("a", pressure=2 * BAR), Node("inlet"), Node("b", offtake=0.15)]
+    resistor = Resistor("resistor", "a", "inlet", diameter=0.3, loss_coefficient=5, pressure_loss=100)
+    run = flow(Network(nodes, [resistor, Pipe("pipe", "inlet", "b", length=850, diameter=0.55)]))
+    for load in (0, 0, 0, 0.2, -0.15, 0, 0, -0.15):
+        run.step(duration, {"b": load})
+    for _ in range(4):
+        run.step(1e5, {"b": -0.15})
+    assert run.pressure("inlet") == pytest.approx(2 * BAR + 100, abs=10)

@@ -102,6 +102,7 @@ class Equations:
         """Solve by Newton's method, damped so that the pressures stay positive."""
         gas, damping, previous = guess.copy(), 1.0, np.zeros(self.size)
         least_flow = 1e-2 * self.mesh.network.throughput
+        kinked = self.flows.start + self.momentum.kinked
         for _ in range(_ITERATIONS):
             residual, jacobian = self.linearise(gas, conditions, inertia)
             step = -jacobian.solve(residual[:, None])[:, 0]
@@ -113,11 +114,14 @@ class Equations:
                 np.abs(flow_step) < _FLOW_TOLERANCE
             ).all():
                 return Solution(gas + step, conditions, jacobian)
-            # A step that undoes the last one is hopping across a kink, such as a resistor's fixed loss.
+            # A step that undoes the last one is hopping across a kink, such as a regulator's saturation.
             new, old = step[self.flows], previous[self.flows]
             damping = damping / 2 if new @ old < -0.7 * (old @ old) else min(2 * damping, 1.0)
             excess = max(-pressure_step.min() / _LARGEST_FALL, pressure_step.max() / _LARGEST_RISE, 1.0)
             previous = step * min(damping, 1 / excess)
+            # A fixed loss is flat on either side of zero flow, so Newton's method would leap to and fro.
+            turning = kinked[gas[kinked] * (gas + previous)[kinked] < 0]
+            previous[turning] = -gas[turning]
             gas += previous
             if gas[self.pressures].min() < _VACUUM:
                 break

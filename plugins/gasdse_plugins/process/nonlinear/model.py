@@ -172,7 +172,8 @@ class Nonlinear(ProcessModel):
         drivers, gas = np.split(state, [self._drivers.size])
         # Devices keep one mode for the whole step: valves as at its end, bypasses as at its start.
         topology = coupling.topology(motion.after)
-        modes = topology.supplied, topology.shut, reversed_devices(equations, gas), interval.boundary.leaks
+        bypassed = reversed_devices(equations, gas) | topology.drained
+        modes = topology.supplied, topology.shut, bypassed, interval.boundary.leaks
         volume = equations.mesh.volume + topology.hollow
 
         def solve(guess: Vector, at: Vector, reference: Vector) -> _Solved:
@@ -190,7 +191,11 @@ class Nonlinear(ProcessModel):
     def _steady_conditions(self, state: Vector, leaks: Sequence[Leak]) -> Conditions:
         topology = self._coupling.topology(state)
         shut = topology.shut & ~topology.bridges
-        return self._coupling.conditions(state, topology.supplied, shut, topology.bridges.copy(), leaks)
+        bypassed = topology.bridges | topology.backfed
+        # A district that is cut off above its regulator was last filled to the setpoint.
+        regulators = self._equations.momentum.regulators
+        bypassed[regulators] &= ~topology.inward[regulators]
+        return self._coupling.conditions(state, topology.supplied, shut, bypassed, leaks)
 
     def _quantities_in(self, state: Vector) -> Quantities:
         topology, cached = self._coupling.topology(state), self._quantities

@@ -60,6 +60,8 @@ class Momentum:
         inertia: L / A, which turns the rate of change of flow into Pa.
         stiffness: The network's pressure over its throughput, which turns kg/s into Pa.
         one_way: The edges that reverse flow bypasses.
+        regulators: The edges of the pressure regulators.
+        kinked: The edges with a fixed loss, which changes sign abruptly at zero flow.
     """
 
     def __init__(self, mesh: Mesh) -> None:
@@ -70,12 +72,12 @@ class Momentum:
         self.inertia = mesh.length / mesh.area
 
         self._compressors, self._pumps = mesh.edges_of(Compressor), mesh.edges_of(Pump)
-        self._regulators, self._flow_regulators = (
+        self.regulators, self._flow_regulators = (
             mesh.edges_of(PressureRegulator),
             mesh.edges_of(FlowRegulator),
         )
         self.one_way = np.append(self._compressors, self._pumps)
-        self._saturates = mesh.attribute("saturates", 0.0)[self._regulators] > 0
+        self._saturates = mesh.attribute("saturates", 0.0)[self.regulators] > 0
         self.sensed = mesh.end.copy()
         for branch, edge in zip(network.branches, mesh.first_edge, strict=True):
             if isinstance(branch, PressureRegulator) and branch.controlled_node is not None:
@@ -90,6 +92,7 @@ class Momentum:
         self._half_fall = GRAVITY * (mesh.height[mesh.start] - mesh.height[self.sensed]) / 2
         self._fittings = mesh.attribute("loss_coefficient", 0.0) * mesh.share
         self._fixed_loss = mesh.attribute("pressure_loss", 0.0)
+        self.kinked = np.flatnonzero(self._fixed_loss)
         self._residual_loss = _RESIDUAL_LOSS * self.stiffness * (mesh.length == 0)
         self._slenderness = mesh.length / mesh.diameter
         fixed_factor = mesh.attribute("friction_factor", np.nan)
@@ -121,7 +124,7 @@ class Momentum:
             self._compress(forces, pressure, controls)
         if len(self._pumps):
             self._pump(forces, flow, density, density_slope, controls)
-        if len(self._regulators):
+        if len(self.regulators):
             self._regulate(forces, pressure, flow, controls)
         if trapped := controls.trapped:
             rise, by_outside = trapped.rise(pressure)
@@ -175,7 +178,7 @@ class Momentum:
         forces.by_start[edges] += lift_slope * volume_flow * slope[inlet] / density[inlet]
 
     def _regulate(self, forces: Forces, pressure: Vector, flow: Vector, controls: Controls) -> None:
-        edges = self._regulators
+        edges = self.regulators
         wide_open = self._saturates & (pressure[self._mesh.start[edges]] < controls.setting[edges])
         edges = edges[~wide_open & ~controls.bypassed[edges]]
         droop = _RESIDUAL_LOSS * self.stiffness

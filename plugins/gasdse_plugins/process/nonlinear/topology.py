@@ -18,6 +18,8 @@ class Topology:
     Attributes:
         supplied: The points that a source reaches. Elsewhere the loads are off and the gas stays.
         shut: The edges that pass nothing: closed valves, and regulators in parts without supply.
+        backfed: The regulators whose inlet is supplied only through them. At rest they stand wide open.
+        drained: Those of them with no gas stored before them, which therefore open at once.
         bridges: One shut edge into each part without supply. In a steady state nothing else would fix
             that part's pressure, so it takes the pressure beyond this edge.
         inward: The bridges that end in their part; the others start in it.
@@ -26,6 +28,8 @@ class Topology:
 
     supplied: Mask
     shut: Mask
+    backfed: Mask
+    drained: Mask
     bridges: Mask
     inward: Mask
     hollow: Mask
@@ -34,25 +38,37 @@ class Topology:
 def connect(mesh: Mesh, closed_valves: Indices) -> Topology:
     """Return the topology with these edges closed."""
     flow_regulators, regulators = mesh.edges_of(FlowRegulator), mesh.edges_of(PressureRegulator)
-    one_way = regulators[mesh.attribute("saturates", 0.0)[regulators] == 0]
     # A flow regulator passes gas but no pressure level, and a pressure regulator passes one only forwards.
     forward = np.ones(mesh.edges, dtype=bool)
     forward[closed_valves] = forward[flow_regulators] = False
     backward = forward.copy()
-    backward[one_way] = False
-    sources = np.flatnonzero(mesh.network.is_held)
-    starts = np.concatenate([mesh.start[forward], mesh.end[backward], np.full(len(sources), mesh.points)])
-    ends = np.concatenate([mesh.end[forward], mesh.start[backward], sources])
-    reached = breadth_first_order(
-        _graph(starts, ends, mesh.points + 1), mesh.points, return_predecessors=False
-    )
-    supplied = np.isin(np.arange(mesh.points), reached)
+    backward[regulators] = False
+    supplied, backfed = _supply(mesh, forward, backward)
 
     shut = ~backward & ~(supplied[mesh.start] & supplied[mesh.end])
     shut[closed_valves] = True
-    _, part = connected_components(_graph(mesh.start[~shut], mesh.end[~shut], mesh.points), directed=False)
+    part, zone = _parts(mesh, ~shut), _parts(mesh, backward)
+    drained = backfed & (np.bincount(zone, mesh.volume) == 0)[zone[mesh.start]]
     hollow = ~supplied & (np.bincount(part, mesh.volume) == 0)[part]
-    return Topology(supplied, shut, *_bridges(mesh, shut, supplied, part.astype(np.intp)), hollow)
+    return Topology(supplied, shut, backfed, drained, *_bridges(mesh, shut, supplied, part), hollow)
+
+
+def _supply(mesh: Mesh, forward: Mask, backward: Mask) -> tuple[Mask, Mask]:
+    """Return the points that a source reaches, and the regulators that it has to pass backwards for that."""
+    sources, backfed = np.flatnonzero(mesh.network.is_held), np.zeros(mesh.edges, dtype=bool)
+    yielding, setpoint = np.flatnonzero(mesh.attribute("saturates", 0.0)), mesh.attribute("setpoint", 0.0)
+    while True:
+        back = backward | backfed
+        starts = np.concatenate([mesh.start[forward], mesh.end[back], np.full(len(sources), mesh.points)])
+        ends = np.concatenate([mesh.end[forward], mesh.start[back], sources])
+        graph = _graph(starts, ends, mesh.points + 1)
+        reached = breadth_first_order(graph, mesh.points, return_predecessors=False)
+        supplied = np.isin(np.arange(mesh.points), reached)
+        frontier = yielding[supplied[mesh.end[yielding]] & ~supplied[mesh.start[yielding]]]
+        if not len(frontier):
+            return supplied, backfed
+        # The one that is set highest opens first, and may then feed the others from the right side.
+        backfed[frontier[np.argmax(setpoint[frontier])]] = True
 
 
 def _bridges(mesh: Mesh, shut: Mask, supplied: Mask, part: Indices) -> tuple[Mask, Mask]:
@@ -64,6 +80,11 @@ def _bridges(mesh: Mesh, shut: Mask, supplied: Mask, part: Indices) -> tuple[Mas
         bridges[chosen], inward[chosen] = True, joined[mesh.start[chosen]]
         joined = joined | np.isin(part, parts)
     return bridges, inward
+
+
+def _parts(mesh: Mesh, links: Mask) -> Indices:
+    graph = _graph(mesh.start[links], mesh.end[links], mesh.points)
+    return connected_components(graph, directed=False)[1].astype(np.intp)
 
 
 def _graph(starts: Indices, ends: Indices, size: int) -> csr_array:
