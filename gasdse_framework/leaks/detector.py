@@ -16,6 +16,8 @@ _CONFIRMATIONS = 3
 _NEWS, _BETTER_PIPE = 0.15, 3.0
 # A pipe counts as covered if a leak below this share of the throughput would be found.
 _COVERED = 0.2
+# The network's response changes slowly, so while all is quiet it is found anew only every so many scans.
+_REFRESH = 4
 
 
 class LeakDetector:
@@ -35,7 +37,7 @@ class LeakDetector:
         """Drop the evidence and the leak, as after a restart. A real one is soon found again."""
         self._evidence.clear()
         self._candidate: set[int] = set()
-        self._streak = self._age = self._absent = 0
+        self._scans = self._streak = self._age = self._absent = 0
         self._reported: Leak | None = None
         self.leaks: tuple[Leak, ...] = ()
 
@@ -43,10 +45,12 @@ class LeakDetector:
         """Take one scan, with its estimated state and each sensor's row of H."""
         if not (len(self._evidence.pipes) and len(self._roles.probes)):
             return []
-        response = self._process.response(state, jacobian[self._roles.probes])
-        if response is None:
-            return []
-        self._evidence.add(record, Allowance(self._roles, response))
+        if self.leaks or self._streak or self._scans % _REFRESH == 0:
+            if (response := self._process.response(state, jacobian[self._roles.probes])) is None:
+                return []
+            self._evidence.allowance = Allowance(self._roles, response)
+        self._scans += 1
+        self._evidence.add(record)
         return self._follow(self.leaks[0]) if self.leaks else self._watch()
 
     def coverage(self) -> Vector:

@@ -50,7 +50,10 @@ class Evidence:
 
     Attributes:
         pipes: The branches that can leak. A `LeakFit` follows their order.
+        allowance: What ordinary causes could do at present. It must be set before any window is weighed.
     """
+
+    allowance: Allowance
 
     def __init__(self, network: Network) -> None:
         self._network = network
@@ -61,10 +64,9 @@ class Evidence:
     def __len__(self) -> int:
         return len(self._records)
 
-    def add(self, record: Record, allowance: Allowance) -> None:
-        """Take a scan, with what ordinary causes could do at its state."""
+    def add(self, record: Record) -> None:
+        """Take a scan."""
         self._records.append(record)
-        self._allowance = allowance
 
     def clear(self) -> None:
         """Forget all scans."""
@@ -103,4 +105,4 @@ class Evidence:
             off = residuals[:, sensor] - np.nanmedian(residuals[:, sensor])
             spikes = doubted[:, sensor] & (off**2 > _SPIKE**2 * np.nanmedian(variances[:, sensor]))
             residuals[spikes, sensor] = variances[spikes, sensor] = np.nan
-        return self._allowance.parity(residuals, variances, modelled, pipe_error)
+        return self.allowance.parity(residuals, variances, modelled, pipe_error)

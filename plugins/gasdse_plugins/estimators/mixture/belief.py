@@ -50,6 +50,10 @@ class Projection(ABC):
 
     sensitivity: Matrix
 
+    def covariance(self) -> Matrix:
+        """Return Y Yᵀ, the covariance of the predicted readings."""
+        return self.sensitivity @ self.sensitivity.T
+
     @abstractmethod
     def posterior(self, update: Update) -> "Belief":
         """Return the belief after the scan."""

@@ -22,6 +22,7 @@ from gasdse_plugins.estimators.mixture.belief import Belief, Projection, Update
 
 # Besides the shared states, this many that weigh most on the sensors are watched singly.
 _PROMINENT = 12
+_MANY_METERS = 300
 
 
 @dataclass(frozen=True, eq=False)
@@ -97,7 +98,7 @@ class _CompressedProjection(Projection):
     def __init__(
         self, belief: CompressedBelief, transition: Transition, jacobian: Sparse, present: Indices
     ) -> None:
-        self._belief, self._transition, self._jacobian = belief, transition, jacobian[present]
+        self._belief, self._transition = belief, transition
         size = len(transition.after)
         self._B, self._G = transition.B[:size], transition.G[:size]
         # A meter on a load reads an explicit state. Only the other channels cost a solve.
@@ -110,10 +111,26 @@ class _CompressedProjection(Projection):
 
         self._is_direct = ~feels_network[present]
         self._row_of = (np.cumsum(feels_network) - 1)[present[~self._is_direct]]
-        self._direct = self._jacobian[np.flatnonzero(self._is_direct)]
+        self._direct = jacobian[present[self._is_direct]]
         self.sensitivity = np.empty((len(present), self._watched_causes.shape[1]))
         self.sensitivity[~self._is_direct] = self._watched_causes[self._row_of]
-        self.sensitivity[self._is_direct] = belief.by_causes(self._direct @ self._B, self._direct @ self._G)
+        self._direct_by = self._direct @ self._B, self._direct @ self._G
+        self.sensitivity[self._is_direct] = belief.by_causes(*self._direct_by)
+
+    def covariance(self) -> Matrix:
+        if self._direct.shape[0] < _MANY_METERS:
+            return super().covariance()
+        # Between meters it is sparse plus low rank.
+        belief, (by_state, by_noise) = self._belief, self._direct_by
+        local = by_state[:, belief.local] * belief.local_std
+        kept, removed = by_state @ belief.core, local @ belief.seen
+        between = np.hstack([kept, removed]) @ np.hstack([kept, -removed]).T
+        between += (local @ local.T + by_noise @ by_noise.T).toarray()
+        with_others = self._watched_causes[self._row_of] @ self.sensitivity.T
+        covariance = np.empty((len(self._is_direct),) * 2)
+        covariance[np.ix_(self._is_direct, self._is_direct)] = between
+        covariance[~self._is_direct], covariance[:, ~self._is_direct] = with_others, with_others.T
+        return covariance
 
     def posterior(self, update: Update) -> Belief:
         belief, structure = self._belief, _Structure(self._transition)
@@ -184,7 +201,7 @@ class _CompressedProjection(Projection):
         noise = update.spread[-noises:, None] * signs[:noises]
         innovations = update.noise[:, None] * signs[noises:]
         innovations[~self._is_direct] += (by_state @ samples + by_noise @ noise)[self._row_of]
-        innovations[self._is_direct] += (self._direct @ self._B) @ samples + (self._direct @ self._G) @ noise
+        innovations[self._is_direct] += self._direct_by[0] @ samples + self._direct_by[1] @ noise
         return noise, innovations
 
 

@@ -37,7 +37,8 @@ from gasdse_plugins.estimators.mixture.weighing import Weighing
 _AGREEMENT, _FINEST = 0.3, 0.01
 # The iterations have gone astray once they agree this many times worse than at best.
 _ASTRAY = 10.0
-# After a cause has moved by this many deviations the model is linearised again, even if it agrees.
+# Once several sensors feel a cause move by this many deviations, the model is linearised again even if it
+# agrees: the timing of a jump only shows in the linearisation about that jump.
 _FAR = 6.0
 _HALVINGS = 6
 # With fewer sensors than this, a large network is also watched at some nodes without one.
@@ -58,7 +59,7 @@ class MixtureOptions(Options):
     """The most linearisations for one scan."""
     exact_states: int = Field(700, ge=0)
     """Up to this many states the covariance is exact; beyond, it is low rank plus diagonal."""
-    samples: int = Field(48, ge=8)
+    samples: int = Field(40, ge=8)
     """How many random samples complete the deviations when it is not exact."""
 
 
@@ -66,8 +67,7 @@ class MixtureOptions(Options):
 class _Attempt:
     """One iteration, and the step that its causes lead to.
 
-    `mismatch` is how far that step's readings are from their linear prediction, in deviations, and `moved`
-    how far the causes are from those that were linearised about.
+    `mismatch` is how far that step's readings are from their linear prediction, in deviations.
     """
 
     projection: Projection
@@ -77,11 +77,7 @@ class _Attempt:
     causes: Vector
     transition: Transition
     mismatch: float
-    moved: float
-
-    @property
-    def is_final(self) -> bool:
-        return self.mismatch < _AGREEMENT and self.moved < _FAR
+    is_final: bool
 
 
 class Mixture(Estimator):
@@ -170,7 +166,7 @@ class Mixture(Estimator):
         sensitivity, deviation = projection.sensitivity, np.sqrt(scan.variances)
         causes = np.zeros(sensitivity.shape[1]) if causes is None else causes
         at_prior = scan.predict(about.after) - sensitivity @ causes
-        covariance = sensitivity @ sensitivity.T
+        covariance = projection.covariance()
         # The factor keeps S definite where a sensor is more precise than the arithmetic.
         np.fill_diagonal(covariance, (1 + 1e-12) * covariance.diagonal() + scan.variances)
         jumps = sensitivity[:, len(causes) - len(self.process.disturbances) + self._abrupt]
@@ -182,8 +178,11 @@ class Mixture(Estimator):
         reached, transition = self._approach(causes, target, linearise)
         mismatch = scan.predict(transition.after) - at_prior - sensitivity @ target
         scale = np.maximum(deviation, _FINEST * np.sqrt(covariance.diagonal()))
-        worst, moved = np.abs(mismatch / scale).max(initial=0.0), np.abs(target - causes).max()
-        return _Attempt(projection, surprise, judgement, update, reached, transition, worst, moved)
+        worst = np.abs(mismatch / scale).max(initial=0.0)
+        far = np.flatnonzero(np.abs(target - causes) > _FAR)
+        felt = np.abs(sensitivity[:, far] * (target - causes)[far]) > deviation[:, None]
+        is_final = worst < _AGREEMENT and (felt.sum(axis=0) < 2).all()
+        return _Attempt(projection, surprise, judgement, update, reached, transition, worst, bool(is_final))
 
     def _update(self, sensitivity: Matrix, noise: Vector, weighing: Weighing) -> Update:
         variance = np.ones(sensitivity.shape[1])

@@ -11,7 +11,6 @@ from gasdse_plugins.estimators.mixture.weighing import Weighing
 
 # A fault that outlasts this many scans is no spike.
 _SPIKE_SCANS = 4
-_APPEAL_SCANS = 1
 # One fault in five outlasts a spike, and those last for hours.
 _LASTS, _FAULT_HOURS = 0.2, 8.0
 # A cumulative sum of residuals beyond this allowance finds a drift that no single scan shows.
@@ -99,6 +98,10 @@ class Health:
         offset, ruled = self._offset[channels], self._ruled[channels]
         faults = priors.faults(noise, self._outlier_rate, offset, self._offset_std[channels])
         faults.log_odds[:] += _RULING_ODDS * np.sign(ruled)[:, None]
+        # Starting from the last verdicts saves finding each lasting fault again.
+        alone = weighing.standing()
+        for reading in np.flatnonzero(np.isfinite(offset) & (self._scans[channels] > _SPIKE_SCANS)):
+            weighing.switch_on(int(reading), alone)
         settled = weighing.settle(faults + jumps)
 
         contradiction = np.zeros(len(channels))
@@ -164,7 +167,7 @@ class Health:
         )
         fresh = priors.outliers(surprise.noise[[reading]], self._outlier_rate)
         as_fault = fresh.evidence(weight[[reading]], pull[[reading]])[0] + lasted
-        if as_jump.max() > as_fault + self._contradiction[channel] and self._scans[channel] >= _APPEAL_SCANS:
+        if as_jump.max() > as_fault + self._contradiction[channel] and self._scans[channel]:
             del weighing.added[reading]
             weighing.switch_on(jump, standing)
         return float(pull[reading] ** 2 / weight[reading] - pull[jump] ** 2 / weight[jump]) / 2

@@ -9,6 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy.linalg import lapack
+from scipy.sparse import csr_array
 
 from gasdse_framework.interfaces import Indices, Matrix, Vector
 from gasdse_plugins.estimators.mixture.priors import Tails
@@ -16,6 +17,7 @@ from gasdse_plugins.estimators.mixture.priors import Tails
 _MOST_MOVES = 150
 # A rejected reading's variance is this many times that of its innovation: as good as infinite.
 _REJECTED = 1e10
+_NEARLY_EMPTY, _MANY_ROWS = 8, 200
 
 
 def inverse(covariance: Matrix) -> Matrix:
@@ -29,6 +31,14 @@ def inverse(covariance: Matrix) -> Matrix:
     result = lower + lower.T
     np.fill_diagonal(result, lower.diagonal())
     return np.asarray(result)
+
+
+def _times(symmetric: Matrix, columns: Matrix) -> Matrix:
+    """Multiply, making use of the many rows of `columns` that are nearly empty, as a meter's are."""
+    full = np.count_nonzero(columns, axis=1) > _NEARLY_EMPTY
+    if len(full) - full.sum() < _MANY_ROWS:
+        return symmetric @ columns
+    return np.asarray(columns[full].T @ symmetric[full] + csr_array(columns[~full]).T @ symmetric[~full]).T
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,7 +59,7 @@ class Weighing:
     def __init__(self, covariance: Matrix, innovation: Vector, jumps: Matrix) -> None:
         """Take S (m, m), ν (m,), and the direction of each jump (m, j)."""
         self._precision, self._scale = inverse(covariance), covariance.diagonal()
-        self._jumps, self._weighted_jumps = jumps, self._precision @ jumps
+        self._jumps, self._weighted_jumps = jumps, _times(self._precision, jumps)
         pull = self._precision @ innovation
         weight = np.einsum("ij,ij->j", jumps, self._weighted_jumps)
         self._alone = Standing(np.append(self._precision.diagonal(), weight), np.append(pull, pull @ jumps))
@@ -120,11 +130,10 @@ class Weighing:
 
     def _overlap(self, candidate: int) -> Vector:
         if candidate not in self._overlaps:
-            is_reading = candidate < self.readings
-            weighted = (
-                self._precision[candidate]
-                if is_reading
-                else self._weighted_jumps[:, candidate - self.readings]
-            )
-            self._overlaps[candidate] = np.append(weighted, weighted @ self._jumps)
+            if candidate < self.readings:
+                parts = self._precision[candidate], self._weighted_jumps[candidate]
+            else:
+                weighted = self._weighted_jumps[:, candidate - self.readings]
+                parts = weighted, weighted @ self._jumps
+            self._overlaps[candidate] = np.concatenate(parts)
         return self._overlaps[candidate]
