@@ -19,6 +19,6 @@ def pytest_cmdline_main(config):
     is_whole = not (option.file_or_dir or option.usepdb or hasattr(config, "workerinput"))
     if is_whole and getattr(option, "numprocesses", 0) is None:
         cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-        # A file stays with one worker, so that what its tests share is made once.
-        option.numprocesses, option.dist = min(cores, MOST_WORKERS), "loadfile"
+        # Neighbouring tests mostly stay with one worker, so that what they share is made once.
+        option.numprocesses, option.dist = min(cores, MOST_WORKERS), "worksteal"
     return (yield)

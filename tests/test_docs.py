@@ -13,6 +13,8 @@ from gasdse_framework.registry import installed
 ROOT = Path(__file__).parents[1]
 BLOCK = re.compile(r"^```([^\n]*)\n(.*?)^```", flags=re.DOTALL | re.MULTILINE)
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+# These pages estimate several times, and use nothing that happens later in the demo's day.
+SHORTENED, SCANS = ("usage.md", "plugins.md"), 8
 
 
 def is_runnable(words, page):
@@ -55,6 +57,9 @@ def own_registry():
 def test_the_examples_run(page, demo, tmp_path, monkeypatch):
     shutil.copytree(demo, tmp_path / "demo")
     monkeypatch.chdir(tmp_path)
+    if page.name in SHORTENED:
+        readings = Path("demo/readings.csv")
+        readings.write_bytes(b"".join(readings.read_bytes().splitlines(keepends=True)[: 1 + SCANS]))
     names = {"__name__": "manual"}
     for example in examples(page):
         if isinstance(example, list):

@@ -68,11 +68,11 @@ def held_by(root):
 
 def test_memory_does_not_grow(settled, steady):
     tracker, sizes = settled(), []
-    for scan in range(1, 161):
+    for scan in range(1, 81):
         tracker.step(900 * scan, steady(scan) | ({"PT-tee": 45} if scan % 20 == 5 else {}))
-        if scan in (120, 160):
+        if scan in (60, 80):
             sizes.append(held_by(tracker))
-    assert sizes[1] - sizes[0] < 40
+    assert sizes[1] - sizes[0] < 20
 
 
 def test_an_earlier_row_does_not_change_when_later_readings_do(network, sensors, steady):

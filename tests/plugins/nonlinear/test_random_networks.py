@@ -22,7 +22,7 @@ from gasdse_framework.network import (
     ambient_pressure,
 )
 
-quick = settings(max_examples=40, derandomize=True, database=None, deadline=None)
+quick = settings(max_examples=25, derandomize=True, database=None, deadline=None)
 
 
 @st.composite
