@@ -85,11 +85,12 @@ class Resistor(Branch):
 
 @dataclass(frozen=True, kw_only=True)
 class Compressor(Branch):
-    """Multiplies the absolute pressure by `ratio`. Reverse flow bypasses it."""
+    """Multiplies the absolute pressure by `ratio`. Reverse flow bypasses it, unless it has a `check_valve`."""
 
     setting_name = "ratio"
 
     ratio: float
+    check_valve: bool = False
 
 
 @dataclass(frozen=True, kw_only=True)

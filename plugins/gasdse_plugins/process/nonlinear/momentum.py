@@ -17,6 +17,8 @@ _CREEPING_REYNOLDS = 12.0
 # Every device loses this share of the pressure at full throughput. So lossless ones in parallel share their
 # flow, and each flow can be eliminated from the linear systems.
 _RESIDUAL_LOSS = 1e-8
+# A shut check valve passes the throughput divided by this, if the network's whole pressure stands against it.
+_CHECK_VALVE = 1e4
 # A resistor's fixed loss changes sign across this share of the throughput.
 _REVERSAL = 1e-4
 
@@ -76,7 +78,8 @@ class Momentum:
             mesh.edges_of(PressureRegulator),
             mesh.edges_of(FlowRegulator),
         )
-        self.one_way = np.append(self._compressors, self._pumps)
+        self._checked = mesh.attribute("check_valve", 0.0) > 0
+        self.one_way = np.append(self._compressors[~self._checked[self._compressors]], self._pumps)
         self._saturates = mesh.attribute("saturates", 0.0)[self.regulators] > 0
         self.sensed = mesh.end.copy()
         for branch, edge in zip(network.branches, mesh.first_edge, strict=True):
@@ -121,7 +124,7 @@ class Momentum:
             by_log_friction=wall_loss,
         )
         if len(self._compressors):
-            self._compress(forces, pressure, controls)
+            self._compress(forces, pressure, flow, controls)
         if len(self._pumps):
             self._pump(forces, flow, density, density_slope, controls)
         if len(self.regulators):
@@ -160,12 +163,15 @@ class Momentum:
             wall * factor * dynamic * flow * magnitude,
         )
 
-    def _compress(self, forces: Forces, pressure: Vector, controls: Controls) -> None:
+    def _compress(self, forces: Forces, pressure: Vector, flow: Vector, controls: Controls) -> None:
         edges = self._compressors[~controls.bypassed[self._compressors]]
         inlet, gain = pressure[self._mesh.start[edges]], controls.setting[edges] - 1
         forces.imbalance[edges] -= gain * inlet
         forces.by_start[edges] -= gain
         forces.by_setting[edges] = -inlet
+        blocked = edges[self._checked[edges] & (flow[edges] < 0)]
+        forces.imbalance[blocked] += _CHECK_VALVE * self.stiffness * flow[blocked]
+        forces.by_flow[blocked] += _CHECK_VALVE * self.stiffness
 
     def _pump(self, forces: Forces, flow: Vector, density: Vector, slope: Vector, controls: Controls) -> None:
         edges, inlet = self._pumps, self._mesh.start[self._pumps]
