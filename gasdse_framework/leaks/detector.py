@@ -36,8 +36,8 @@ class LeakDetector:
     def forget(self) -> None:
         """Drop the evidence and the leak, as after a restart. A real one is soon found again."""
         self._evidence.clear()
-        self._candidate: set[int] = set()
-        self._scans = self._streak = self._age = self._absent = 0
+        self._streak: list[LeakFit] = []
+        self._scans = self._settling = self._age = self._absent = 0
         self._reported: Leak | None = None
         self.leaks: tuple[Leak, ...] = ()
 
@@ -68,11 +68,15 @@ class LeakDetector:
                 if odds > ALARM and fit.complete:
                     findings.append((fit, scans))
         # The window that holds the leak and nothing before it shows it most strongly.
-        fit_found, self._age = max(findings, key=lambda found: found[0].gain.max(), default=(None, 0))
-        return self._adopt(fit_found, fit_found.best) if self._is_confirmed(fit_found) and fit_found else []
+        best, self._age = max(findings, key=lambda found: found[0].gain.max(), default=(None, 0))
+        confirmed = self._confirm(best)
+        return self._adopt(confirmed, confirmed.best) if confirmed else []
 
     def _follow(self, leak: Leak) -> list[Event]:
         self._age += 1
+        if self._settling:
+            self._settling -= 1
+            return []
         pipe = int(np.searchsorted(self._evidence.pipes, leak.branch))
         (fit, odds), (recent, recent_odds) = self._evidence.weigh(self._age), self._evidence.weigh(WINDOWS[0])
         if recent.complete and abs(recent.rate[pipe] - fit.rate[pipe]) > 4 * recent.rate_std[pipe]:
@@ -83,23 +87,32 @@ class LeakDetector:
             name = self._network.branch_names[leak.branch]
             return [Event("leak_ended", name, f"The readings no longer show a leak on pipe {name}.")]
         elsewhere = odds > ALARM and fit.complete and fit.gain.max() - fit.gain[pipe] > _BETTER_PIPE
-        if self._is_confirmed(fit if elsewhere else None):
-            return self._adopt(fit, fit.best)
+        if confirmed := self._confirm(fit if elsewhere else None):
+            return self._adopt(confirmed, confirmed.best)
         return self._adopt(fit, pipe) if fit.complete and not self._absent and not elsewhere else []
 
-    def _is_confirmed(self, fit: LeakFit | None) -> bool:
-        """Count the scans in a row whose best leak is on the same pipe as the last, or on the next."""
-        branch = [] if fit is None else self._evidence.pipes[[fit.best]]
-        nodes = {*self._network.from_index[branch].tolist(), *self._network.to_index[branch].tolist()}
-        self._streak = self._streak + 1 if nodes & self._candidate else int(bool(nodes))
-        self._candidate = nodes
-        return self._streak >= _CONFIRMATIONS
+    def _confirm(self, fit: LeakFit | None) -> LeakFit | None:
+        """Once enough fits in a row are on one pipe or the next, return the one with the middle rate."""
+
+        def nodes(each: LeakFit) -> set[int]:
+            branch = self._evidence.pipes[each.best]
+            return {int(self._network.from_index[branch]), int(self._network.to_index[branch])}
+
+        if fit is None or (self._streak and not nodes(fit) & nodes(self._streak[-1])):
+            self._streak = []
+        self._streak += [fit] if fit else []
+        if len(self._streak) < _CONFIRMATIONS:
+            return None
+        return sorted(self._streak, key=lambda each: each.rate[each.best])[len(self._streak) // 2]
 
     def _adopt(self, fit: LeakFit, pipe: int) -> list[Event]:
         pipes, names = self._evidence.pipes, self._network.branch_names
         leak = Leak(int(pipes[pipe]), float(fit.rate[pipe]), float(fit.position[pipe]))
         self.leaks, last = (leak,), self._reported
         same_pipe = last is not None and last.branch == leak.branch
+        if not same_pipe:
+            # The estimate has to take the leak in before its residuals say more about it.
+            self._settling, self._age, self._streak = WINDOWS[0], 0, []
         if last and same_pipe and abs(leak.rate - last.rate) < max(_NEWS * last.rate, fit.rate_std[pipe]):
             return []
         self._reported = leak

@@ -24,8 +24,9 @@ WINDOWS = (4, 8, 16, 32)
 # How far each pipe's friction may be off. The readings choose: a well-known network shows smaller leaks.
 _PIPE_ERRORS = (0.005, 0.025, 0.12)
 _COVERAGE_WINDOW = 16
-# A doubted reading this many deviations from its sensor's median over the window is a spike.
-_SPIKE = 6.0
+# Doubts that end within this many scans were a spike, if they concern so few sensors. Doubts about more at
+# once are an estimator's attempts to explain something real.
+_SPIKE_SCANS, _LONE = 4, 2
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,7 +66,16 @@ class Evidence:
         return len(self._records)
 
     def add(self, record: Record) -> None:
-        """Take a scan."""
+        """Take a scan, and strike out the spikes that it shows to be over."""
+        lasted, doubted = np.zeros(len(record.doubted), dtype=np.intp), ~record.doubted
+        recent = list(self._records)[: -_SPIKE_SCANS - 2 : -1]
+        for earlier in recent:
+            doubted = doubted & earlier.doubted
+            lasted += doubted
+        spiked = (lasted > 0) & (lasted <= _SPIKE_SCANS)
+        for age, earlier in enumerate(recent if spiked.sum() <= _LONE else ()):
+            spike = spiked & (age < lasted)
+            earlier.residual[spike] = earlier.variance[spike] = np.nan
         self._records.append(record)
 
     def clear(self) -> None:
@@ -100,9 +110,4 @@ class Evidence:
             modelled[network.to_index[leak.branch]] += leak.position * leak.rate / len(records)
         residuals = np.array([record.residual for record in records])
         variances = np.array([record.variance for record in records])
-        doubted = np.array([record.doubted for record in records])
-        for sensor in np.flatnonzero(doubted.any(axis=0)):
-            off = residuals[:, sensor] - np.nanmedian(residuals[:, sensor])
-            spikes = doubted[:, sensor] & (off**2 > _SPIKE**2 * np.nanmedian(variances[:, sensor]))
-            residuals[spikes, sensor] = variances[spikes, sensor] = np.nan
         return self.allowance.parity(residuals, variances, modelled, pipe_error)

@@ -15,7 +15,7 @@ from gasdse_framework.leaks.parity import Parity
 # A leak between two metered loads looks exactly like both meters reading low. The costs make one leak far
 # likelier than two such faults at once, and slightly less likely than one.
 FAULT_COST, LEAK_COST = 13.0, 14.0
-ALARM = 8.0
+ALARM = 5.0
 """The log odds in favour of a leak at which it is reported."""
 
 _MOST_FAULTS = 12

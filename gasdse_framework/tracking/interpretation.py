@@ -40,7 +40,7 @@ class Interpreter:
         self._scale = np.array([sensor.scale for sensor in self._sensors])
         self._offset = np.array([sensor.offset for sensor in self._sensors])
         self._episodes, self._suction = SensorEpisodes(self._sensors), SuctionEpisodes()
-        self._handover = 0
+        self._handover, self._since_jump = 0, _HANDOVER_SCANS
         self.detector = LeakDetector(self._process, self._sensors) if detect_leaks else None
 
     @property
@@ -61,8 +61,11 @@ class Interpreter:
         if mishaps and self.detector:
             self.detector.forget()
         events = [*mishaps, *self._suction.update(current)]
-        # In the scan of a jump the gas is far from settled, which would look like a leak.
-        if not estimate.events:
+        # In the scan of a jump the gas is far from settled, which would look like a leak. But jump after jump
+        # is how an estimator struggles with a real one.
+        is_lone_jump = estimate.events and self._since_jump >= _HANDOVER_SCANS
+        self._since_jump = 0 if estimate.events else self._since_jump + 1
+        if not is_lone_jump:
             events += self._look_for_leaks(state, rows, predicted, observation, status)
         if self._handover:
             self._handover -= 1

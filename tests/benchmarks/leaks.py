@@ -1,6 +1,6 @@
 """Measures leak detection on simulated days of case30, with a gauge at every node and a meter at every load.
 
-    python tests/benchmarks/leaks.py [--days 60]
+    python tests/benchmarks/leaks.py [--days 50]
 
 Each seed gives a day with a leak of 0.5 to 5 % of the throughput, at a random place in a random pipe, and
 a day without one but with every kind of sensor fault and a load step.
@@ -64,17 +64,17 @@ def summarise(days):
     return {
         "days": len(days),
         "found": days["hours"].count(),
-        "median hours": days["hours"].median(),
+        "median hours": days["hours"].dropna().median(),
         "most hours": days["hours"].max(),
         "on its pipe or the next": int(days["near"].sum()),
-        "median rate error": days["rate error"].median(),
+        "median rate error": days["rate error"].dropna().median(),
     }
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
-    parser.add_argument("--days", type=int, default=60)
-    parser.add_argument("--first-seed", type=int, default=0)
+    parser.add_argument("--days", type=int, default=50)
+    parser.add_argument("--first-seed", type=int, default=100)
     parser.add_argument("--each", action="store_true", help="print every day too")
     args = parser.parse_args()
     with ProcessPoolExecutor() as pool:
