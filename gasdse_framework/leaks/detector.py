@@ -51,6 +51,8 @@ class LeakDetector:
             self._evidence.allowance = Allowance(self._roles, response)
         self._scans += 1
         self._evidence.add(record)
+        if self._scans % _REFRESH == 0 and not (self.leaks or self._streak):
+            self._evidence.calibrate()
         return self._follow(self.leaks[0]) if self.leaks else self._watch()
 
     def coverage(self) -> Vector:

@@ -23,6 +23,8 @@ WINDOWS = (4, 8, 16, 32)
 
 # How far each pipe's friction may be off. The readings choose: a well-known network shows smaller leaks.
 _PIPE_ERRORS = (0.005, 0.025, 0.12)
+# That choice rests on so many calibrations, which together count as so many windows.
+_CALIBRATIONS, _HISTORY = 48, 2.0
 _COVERAGE_WINDOW = 16
 # Doubts that end within this many scans were a spike, if they concern so few sensors. Doubts about more at
 # once are an estimator's attempts to explain something real.
@@ -36,7 +38,8 @@ class Record:
     Attributes:
         residual: Reading minus estimate; NaN without a usable reading.
         variance: Of the reading.
-        doubted: Whether the estimator rejected it. It still counts: a leak makes healthy sensors look wrong.
+        doubted: Whether it may be a spike. Until that is clear it counts, since a leak makes healthy sensors
+            look wrong.
         leaks: What the estimate already allowed for.
     """
 
@@ -61,6 +64,7 @@ class Evidence:
         self.pipes = np.flatnonzero([isinstance(branch, Pipe) for branch in network.branches])
         self._ends = network.from_index[self.pipes], network.to_index[self.pipes]
         self._records: deque[Record] = deque(maxlen=WINDOWS[-1])
+        self._misfit, self._calibrations = np.zeros(len(_PIPE_ERRORS)), 0
 
     def __len__(self) -> int:
         return len(self._records)
@@ -82,9 +86,26 @@ class Evidence:
         """Forget all scans."""
         self._records.clear()
 
+    def calibrate(self) -> None:
+        """Note how well each tolerance for the pipes' friction fits the last scans.
+
+        Friction does not change from hour to hour. So a network that has fitted a narrow tolerance cannot
+        explain a new leak away by a wide one.
+        """
+        if len(self._records) < WINDOWS[0]:
+            return
+        records = list(self._records)[-WINDOWS[1] :]
+        problems = [self._parity(records, error) for error in _PIPE_ERRORS]
+        costs = np.array([cost_without_leak(problem) for problem in problems])
+        if np.argmin(costs) > np.argmin(self._misfit):
+            # A leak that is not yet confirmed must not teach that the friction is uncertain.
+            costs = np.minimum(costs, [fit_leak(problem, *self._ends).cost for problem in problems])
+        self._calibrations = min(self._calibrations + 1, _CALIBRATIONS)
+        self._misfit += (np.minimum(costs - costs.min(), LEAK_COST) - self._misfit) / self._calibrations
+
     def is_quiet(self, scans: int) -> bool:
         """Say cheaply that the last scans hold no leak, as is nearly always so."""
-        problem = self._parity(list(self._records)[-scans:], _PIPE_ERRORS[0])
+        problem = self._parity(list(self._records)[-scans:], self._likeliest_error())
         if (without := cost_without_leak(problem)) - problem.width < ALARM + LEAK_COST:
             return True
         fit = fit_leak(problem, *self._ends)
@@ -93,15 +114,22 @@ class Evidence:
     def weigh(self, scans: int) -> tuple[LeakFit, float]:
         """Return the best leak over the last scans, and its log odds against there being none."""
         problems = [self._parity(list(self._records)[-scans:], error) for error in _PIPE_ERRORS]
-        fit = min((fit_leak(problem, *self._ends) for problem in problems), key=lambda fit: fit.cost)
-        return fit, min(map(cost_without_leak, problems)) - fit.cost
+        fits = [fit_leak(problem, *self._ends) for problem in problems]
+        history = _HISTORY * self._misfit
+        with_leak, without = (
+            history + [fit.cost for fit in fits],
+            history + [*map(cost_without_leak, problems)],
+        )
+        return fits[np.argmin(with_leak)], float(without.min() - with_leak.min())
 
     def smallest_detectable(self) -> Vector:
         """Return the least rate in the middle of each pipe that would raise the alarm."""
         # Repeating the last scans gives a full window's precision, also early in a run.
         records = (list(self._records) * _COVERAGE_WINDOW)[-_COVERAGE_WINDOW:]
-        problem = min((self._parity(records, error) for error in _PIPE_ERRORS), key=cost_without_leak)
-        return smallest_detectable(problem, *self._ends)
+        return smallest_detectable(self._parity(records, self._likeliest_error()), *self._ends)
+
+    def _likeliest_error(self) -> float:
+        return _PIPE_ERRORS[np.argmin(self._misfit)]
 
     def _parity(self, records: Sequence[Record], pipe_error: float) -> Parity:
         network, modelled = self._network, np.zeros(len(self._network.nodes))

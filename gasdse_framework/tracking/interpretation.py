@@ -105,6 +105,8 @@ class Interpreter:
         variance[channels] = observation.variances[live]
         before = [leak.branch for leak in self.leaks]
         doubted = np.isfinite(residual) & np.array([verdict != Status.OK for verdict in status], dtype=bool)
+        # Around a jump, a rejected reading may well be right and the estimate wrong.
+        doubted &= self._since_jump >= _HANDOVER_SCANS
         events = self.detector.update(state, rows, Record(residual, variance, doubted, self.leaks))
         if [leak.branch for leak in self.leaks] != before:
             self._handover = _HANDOVER_SCANS

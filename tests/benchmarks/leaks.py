@@ -26,7 +26,7 @@ SENSORS = pd.DataFrame(
 
 
 def alarms(day):
-    """Return the hour and event of each alarm, and the coverage at the first hour at which a leak may open."""
+    """Return the hour and event of each alarm, and the coverage just before any leak opens."""
     tracker, found, coverage = gasdse.Tracker(day.network, day.sensors), [], None
     for index, scan in enumerate(day.scans):
         found += [(index / 4, event) for event in tracker.assimilate(scan).events if event.kind == "leak"]

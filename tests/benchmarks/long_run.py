@@ -36,7 +36,17 @@ def sensor_table(sensors):
 
 def peak_megabytes(readings, folder):
     readings.to_csv(folder / "readings.csv", index=False, float_format="%.6g")
-    command = "-m gasdse_framework estimate case30 readings.csv --sensors sensors.csv --out out".split()
+    command = [
+        "-m",
+        "gasdse_framework",
+        "estimate",
+        "case30",
+        "readings.csv",
+        "--sensors",
+        "sensors.csv",
+        "--out",
+        "out",
+    ]
     peak = subprocess.check_output([sys.executable, "-c", MEASURE, sys.executable, *command], cwd=folder)
     return int(peak) / (2**20 if sys.platform == "darwin" else 2**10)
 
@@ -75,9 +85,8 @@ def main():
         events = pd.read_csv(folder / "out/events.csv")["kind"].value_counts().to_dict()
     print(table.to_string(float_format="{:.3g}".format))
     print(f"All finite: {finite}. Events, all of them false: {events}")
-    print(
-        f"Peak memory: {month:.0f} MB for {MONTH} days, {whole:.0f} MB for {days}: {whole / month:.2f} (limit 1.5)"
-    )
+    print(f"Peak memory: {month:.0f} MB for {MONTH} days, {whole:.0f} MB for {days}")
+    print(f"Their ratio: {whole / month:.2f} (limit 1.5)")
     return int(not finite or whole > 1.5 * month or table.filter(like="coverage").min(axis=None) < 0.88)
 
 

@@ -1,0 +1,99 @@
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from gasdse_framework import Tracker
+from gasdse_framework.interfaces import Leak
+from gasdse_framework.network import BAR, Network, Node, Pipe
+from gasdse_framework.synthetic import simulate_day
+
+NAMES = ["in", "a", "b", "c", "d"]
+NETWORK = Network(
+    [Node("in", pressure=25 * BAR), *(Node(name, offtake=1.2) for name in NAMES[1:])],
+    [
+        Pipe(f"{start}-{end}", start, end, length=5e3, diameter=size, friction_factor=0.015)
+        for start, end, size in zip(NAMES, NAMES[1:], (0.25, 0.2, 0.2, 0.15), strict=False)
+    ],
+)
+LEAK, HOUR, HOURS = Leak(NETWORK.branch_index("b-c"), 0.3, 0.4), 3, 9
+
+
+def sensors(metered="abcd"):
+    rows = [(f"PT-{name}", "pressure", name, "bar", "0.003") for name in NAMES]
+    rows += [
+        ("FT-in", "supply", "in", "kg/s", "1%"),
+        *((f"FT-{n}", "offtake", n, "kg/s", "1%") for n in metered),
+    ]
+    return pd.DataFrame(rows, columns=["sensor", "quantity", "element", "unit", "std"])
+
+
+def track(day, scans=None, **choices):
+    tracker = Tracker(NETWORK, day.sensors, **choices)
+    snapshots = [tracker.assimilate(scan) for scan in scans or day.scans]
+    alarms = [(i / 4, e) for i, snapshot in enumerate(snapshots) for e in snapshot.events if "leak" in e.kind]
+    return tracker, snapshots, alarms
+
+
+@pytest.fixture(scope="module")
+def leaking():
+    return simulate_day(NETWORK, sensors(), seed=0, hours=HOURS, leak=(LEAK, HOUR))
+
+
+@pytest.fixture(scope="module")
+def tight():
+    return simulate_day(NETWORK, sensors(), seed=0, hours=HOURS)
+
+
+@pytest.mark.parametrize("estimator", ["mixture", "kf"])
+def test_a_leak_is_placed_sized_and_allowed_for(leaking, estimator):
+    _, snapshots, alarms = track(leaking, estimator=estimator)
+    assert HOUR < alarms[0][0] <= HOUR + 2
+    last = alarms[-1][1]
+    assert (last.kind, last.element, last.unit) == ("leak", "b-c", "kg/s")
+    assert last.value == pytest.approx(LEAK.rate, rel=0.2)
+    assert "Runners-up" in last.message
+    assert set(snapshots[-1].status) == {"ok"}
+    assert snapshots[-1].offtake[1:] == pytest.approx(leaking.truth[-1].offtake[1:], abs=0.04)
+
+
+def test_a_leak_that_is_mended_is_reported_as_over(leaking, tight):
+    _, _, alarms = track(leaking, [*leaking.scans[:22], *tight.scans[22:]])
+    assert (alarms[0][1].kind, alarms[-1][1].kind) == ("leak", "leak_ended")
+
+
+@pytest.mark.parametrize(
+    ("sensor", "error"), [("FT-b", -0.3), ("FT-in", 0.3), ("PT-c", -0.1 * BAR), ("PT-d", 12 * BAR)]
+)
+def test_one_faulty_sensor_is_no_leak(tight, sensor, error):
+    wrong = error * np.array([each.name == sensor for each in tight.sensors])
+    scans = [replace(scan, values=scan.values + wrong * (i > 4 * HOUR)) for i, scan in enumerate(tight.scans)]
+    assert not track(tight, scans)[2]
+
+
+def test_pipes_whose_friction_is_off_are_no_leak():
+    factors = (0.014, 0.017, 0.0175, 0.0135)
+    pipes = [replace(pipe, friction_factor=f) for pipe, f in zip(NETWORK.branches, factors, strict=True)]
+    assert not track(simulate_day(replace(NETWORK, branches=pipes), sensors(), seed=0, hours=HOURS))[2]
+
+
+def test_between_unmetered_loads_there_is_no_alarm_and_no_cover():
+    tracker, _, alarms = track(simulate_day(NETWORK, sensors("ad"), seed=0, hours=HOURS, leak=(LEAK, HOUR)))
+    assert not alarms
+    assert tracker.leak_coverage()[LEAK.branch] == np.inf
+
+
+@pytest.mark.parametrize(("times", "found"), [(2.0, True), (0.3, False)])
+def test_the_stated_coverage_is_where_detection_begins(tight, times, found):
+    smallest = track(tight, tight.scans[: 4 * HOUR])[0].leak_coverage()[LEAK.branch]
+    day = simulate_day(
+        NETWORK, sensors(), seed=0, hours=HOURS, leak=(Leak(LEAK.branch, times * smallest), HOUR)
+    )
+    assert bool(track(day)[2]) == found
+
+
+def test_it_can_be_switched_off(leaking):
+    tracker, _, alarms = track(leaking, detect_leaks=False)
+    assert not alarms
+    assert tracker.leak_coverage() is None

@@ -1,0 +1,92 @@
+import tracemalloc
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from gasdse_framework import Tracker, load_network
+from gasdse_framework.network import BAR, Network, Node, Pipe
+from gasdse_framework.synthetic import default_sensors, simulate_day
+
+COMPRESSED = {"mixture.exact_states": 0}
+
+
+def comb(houses):
+    """Return a street with a house on a service pipe at each of its nodes."""
+    nodes, pipes = [Node("0", pressure=2 * BAR)], []
+    for number in range(1, houses + 1):
+        nodes += [Node(str(number)), Node(f"house {number}", offtake=0.2 / houses)]
+        pipes += [
+            Pipe(f"street {number}", str(number - 1), str(number), length=3e3 / houses, diameter=0.15),
+            Pipe(f"service {number}", str(number), f"house {number}", length=20, diameter=0.03),
+        ]
+    return Network(nodes, pipes)
+
+
+def test_without_surprises_it_is_the_extended_kalman_filter(day, clean, run):
+    plain = run(day, estimator="kf")
+    for field in ("pressure", "offtake", "linepack"):
+        std = plain.get(f"{field}_std")
+        assert clean.get(f"{field}_std") == pytest.approx(std, rel=0.1, abs=1e-9)
+        assert np.all(np.abs(clean.get(field) - plain.get(field)) <= 0.3 * std + 1e-9)
+
+
+@pytest.mark.parametrize("source", ["case30", comb(80)], ids=["few gauges", "many loads"])
+def test_the_compressed_covariance_agrees_with_the_exact_one(run, source):
+    network = load_network(source)
+    day = simulate_day(network, default_sensors(network)[::3], seed=2, hours=5)
+    exact, compressed = run(day), run(day, options=COMPRESSED)
+    for field in ("pressure", "offtake", "linepack"):
+        std = exact.get(f"{field}_std")
+        ratio = compressed.get(f"{field}_std")[std > 0] / std[std > 0]
+        # It may forget something, but must not claim to know more.
+        assert ratio.min() > 0.8
+        assert np.percentile(ratio, 95) < 1.3
+        assert np.median(ratio) == pytest.approx(1, abs=0.05)
+        assert compressed.rmse(field) < 1.1 * exact.rmse(field)
+
+
+def test_the_shortcuts_for_many_meters_change_nothing(run, monkeypatch):
+    network = comb(30)
+    day = simulate_day(network, default_sensors(network), seed=0, hours=3, conditions=["spikes"])
+    plain = run(day, options=COMPRESSED)
+    monkeypatch.setattr("gasdse_plugins.estimators.mixture.compressed._MANY_METERS", 0)
+    monkeypatch.setattr("gasdse_plugins.estimators.mixture.weighing._MANY_ROWS", 0)
+    short = run(day, options=COMPRESSED)
+    assert plain.flagged() == short.flagged() != set()
+    assert short.get("offtake") == pytest.approx(plain.get("offtake"), rel=1e-6)
+
+
+def test_a_large_network_needs_no_dense_matrix():
+    network = comb(2000)
+    tracker = Tracker(network, default_sensors(network)[::5])
+    tracemalloc.start()
+    snapshots = [tracker.step(time, {"PT-0": 2.0}) for time in (0, 900)]
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < 8 * len(snapshots[-1].estimate.mean) ** 2 / 8
+    assert np.all(snapshots[-1].pressure_std > 0)
+
+
+@pytest.mark.parametrize("estimator", ["mixture", "kf", "rkf"])
+def test_every_estimator_learns_the_friction(network, sensors, run, estimator):
+    def with_factor(factor):
+        return replace(network, branches=[replace(pipe, friction_factor=factor) for pipe in network.branches])
+
+    day = replace(simulate_day(with_factor(0.0165), sensors, seed=1, hours=5), network=with_factor(0.015))
+    value, std = run(day, estimator=estimator).snapshots[-1].parameters["friction"]
+    assert std < 0.01
+    assert value == pytest.approx(1.1, abs=3 * std)
+
+
+def test_one_rough_pipe_is_found_when_each_has_a_factor(network, sensors, run):
+    pipes = [replace(pipe, friction_factor=0.015) for pipe in network.branches]
+    rough = [replace(pipe, friction_factor=0.018) if pipe.name == "a-b" else pipe for pipe in pipes]
+    day = simulate_day(replace(network, branches=rough), sensors, seed=1, hours=5)
+    learning = run(
+        replace(day, network=replace(network, branches=pipes)), options={"nonlinear.friction": "pipe"}
+    )
+    learnt = learning.snapshots[-1].parameters
+    assert learnt["friction:a-b"][0] == pytest.approx(1.2, abs=0.06)
+    assert learnt["friction:in-a"][0] == pytest.approx(1.0, abs=0.06)
+    assert not learning.flagged()
