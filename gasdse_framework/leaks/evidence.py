@@ -115,11 +115,8 @@ class Evidence:
         """Return the best leak over the last scans, and its log odds against there being none."""
         problems = [self._parity(list(self._records)[-scans:], error) for error in _PIPE_ERRORS]
         fits = [fit_leak(problem, *self._ends) for problem in problems]
-        history = _HISTORY * self._misfit
-        with_leak, without = (
-            history + [fit.cost for fit in fits],
-            history + [*map(cost_without_leak, problems)],
-        )
+        with_leak = _HISTORY * self._misfit + np.array([fit.cost for fit in fits])
+        without = _HISTORY * self._misfit + np.array([cost_without_leak(problem) for problem in problems])
         return fits[np.argmin(with_leak)], float(without.min() - with_leak.min())
 
     def smallest_detectable(self) -> Vector:

@@ -85,7 +85,7 @@ class Resistor(Branch):
 
 @dataclass(frozen=True, kw_only=True)
 class Compressor(Branch):
-    """Multiplies the absolute pressure by `ratio`. Reverse flow bypasses it, unless it has a `check_valve`."""
+    """Multiplies the absolute pressure by `ratio`. Reverse flow bypasses it, or meets its `check_valve`."""
 
     setting_name = "ratio"
 

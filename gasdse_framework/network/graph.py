@@ -12,7 +12,7 @@ from scipy.sparse.csgraph import connected_components
 
 from gasdse_framework.arrays import Indices, Mask, Vector
 from gasdse_framework.errors import InputError, listing, nearest
-from gasdse_framework.network.elements import Branch, Node
+from gasdse_framework.network.elements import Branch, Node, Resistor, Valve
 from gasdse_framework.network.gas import Gas, ambient_pressure
 from gasdse_framework.network.validation import problems
 
@@ -127,11 +127,20 @@ class Network:
         """The throughput's share for one load, in kg/s."""
         return self.throughput / max(int(self.has_load.sum()), 1)
 
+    @cached_property
+    def lossless_group(self) -> Indices:
+        """A label for each node, shared by those that are joined without loss, and so at one pressure."""
+        lossless = (
+            isinstance(branch, Valve | Resistor)
+            and getattr(branch, "open", True)
+            and not (branch.loss_coefficient or getattr(branch, "pressure_loss", 0))
+            for branch in self.branches
+        )
+        return _frozen(self._parts(np.fromiter(lossless, bool)), np.intp)
+
     def without_islands(self) -> "Network":
         """Return the parts that some branch, open or not, joins to a source, with a note on the rest."""
-        size = len(self.nodes)
-        links = coo_array((np.ones(len(self.branches)), (self.from_index, self.to_index)), shape=(size, size))
-        _, part = connected_components(links, directed=False)
+        size, part = len(self.nodes), self._parts(np.ones(len(self.branches), dtype=bool))
         kept = np.isin(part, part[self.is_held])
         if kept.all():
             return self
@@ -146,6 +155,11 @@ class Network:
             branches=[b for b, keep in zip(self.branches, kept[self.from_index], strict=True) if keep],
             notes=(*self.notes, note),
         )
+
+    def _parts(self, joining: Mask) -> Indices:
+        ends, size = (self.from_index[joining], self.to_index[joining]), len(self.nodes)
+        links = coo_array((np.ones(joining.sum()), ends), shape=(size, size))
+        return connected_components(links, directed=False)[1].astype(np.intp)
 
     @cached_property
     def _node_lookup(self) -> dict[str, int]:

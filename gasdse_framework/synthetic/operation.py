@@ -4,12 +4,10 @@ from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.sparse import coo_array
-from scipy.sparse.csgraph import connected_components
 
-from gasdse_framework.arrays import Indices, Vector
+from gasdse_framework.arrays import Vector
 from gasdse_framework.interfaces import Boundary
-from gasdse_framework.network import Compressor, FlowRegulator, Network, PressureRegulator, Resistor, Valve
+from gasdse_framework.network import Compressor, FlowRegulator, Network, PressureRegulator
 
 _WAVES = 6
 _LOAD_OFFSET, _LOAD_WANDER = 0.15, 0.04
@@ -60,7 +58,7 @@ class Operation:
         self._loads = _Departure(random, range(len(network.nodes)), _LOAD_OFFSET, _LOAD_WANDER)
 
         # Devices in parallel move as one, or nothing would limit the flow that circles between them.
-        group = _lossless_groups(network)
+        group = network.lossless_group
         self._compressors, self._regulators, self._dosers = (
             np.flatnonzero([isinstance(branch, kind) for branch in network.branches])
             for kind in (Compressor, PressureRegulator, FlowRegulator)
@@ -97,18 +95,3 @@ class Operation:
             return float(np.exp((np.cos((hour - centre) * np.pi / 12) - 1) * (12 / np.pi / width) ** 2))
 
         return _NIGHT + (_PEAK - _NIGHT) * (bump(self.peak_hour, 2.2) + 0.85 * bump(self._evening, 2.8))
-
-
-def _lossless_groups(network: Network) -> Indices:
-    """Label the nodes so that those joined without any loss share a label."""
-    lossless = np.flatnonzero(
-        [
-            isinstance(branch, Valve | Resistor)
-            and getattr(branch, "open", True)
-            and not (branch.loss_coefficient or getattr(branch, "pressure_loss", 0))
-            for branch in network.branches
-        ]
-    )
-    ends = network.from_index[lossless], network.to_index[lossless]
-    links = coo_array((np.ones(len(lossless)), ends), shape=(len(network.nodes),) * 2)
-    return connected_components(links, directed=False)[1].astype(np.intp)

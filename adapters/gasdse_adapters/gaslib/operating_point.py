@@ -103,7 +103,7 @@ def _set_stations(plan: _Plan) -> Iterator[Branch]:
         network.branches, inlets, outlets, plan.regulating, strict=True
     ):
         if isinstance(branch, Compressor):
-            # Without check valves, the stronger of two stations in parallel would drive gas back through the other.
+            # Without check valves, a station would drive gas back through a weaker one in parallel.
             yield replace(branch, ratio=max(outlet / inlet, 1.0), check_valve=outlet > inlet)
         elif isinstance(branch, PressureRegulator):
             yield replace(branch, setpoint=outlet if regulates else out_of_reach)

@@ -6,11 +6,10 @@ from typing import Literal
 
 import numpy as np
 from pydantic import PositiveFloat
-from scipy.sparse import coo_array, csr_array
-from scipy.sparse.csgraph import connected_components
+from scipy.sparse import csr_array
 
-from gasdse_framework.interfaces import Boundary, Disturbance, Indices, Interval, Mask, Sparse, Vector
-from gasdse_framework.network import Compressor, FlowRegulator, Network, PressureRegulator, Resistor, Valve
+from gasdse_framework.interfaces import Boundary, Disturbance, Interval, Mask, Sparse, Vector
+from gasdse_framework.network import Compressor, FlowRegulator, Network, PressureRegulator, Valve
 from gasdse_plugins.process.demand import HOUR, Demand, DemandOptions, Entries, reversion
 
 # A change counts as a jump from about this many deviations on. The spread of its timing is what a jump at
@@ -172,7 +171,7 @@ def _boundary_wanders(network: Network, options: DriverOptions) -> list[Wander]:
     Sources, regulators or compressors that work in parallel are tied together. If they wandered apart,
     nothing would limit the flow that circles between them.
     """
-    group = _lossless_groups(network)
+    group = network.lossless_group
 
     def pressure(kind: str, name: str, nominal: float, node: int) -> Wander:
         gauge = max(nominal - network.ambient[node], 0.01 * nominal)
@@ -202,19 +201,3 @@ def _boundary_wanders(network: Network, options: DriverOptions) -> list[Wander]:
                     Wander(moves, branch.setpoint, options.load_spread * size, options.load_drift * size)
                 )
     return wanders
-
-
-def _lossless_groups(network: Network) -> Indices:
-    """Label the nodes so that those joined without any loss share a label."""
-    lossless = np.array(
-        [
-            isinstance(branch, Valve | Resistor)
-            and getattr(branch, "open", True)
-            and not (branch.loss_coefficient or getattr(branch, "pressure_loss", 0))
-            for branch in network.branches
-        ],
-        dtype=bool,
-    )
-    ends = network.from_index[lossless], network.to_index[lossless]
-    links = coo_array((np.ones(lossless.sum()), ends), shape=(len(network.nodes),) * 2)
-    return connected_components(links, directed=False)[1].astype(np.intp)

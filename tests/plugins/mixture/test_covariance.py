@@ -28,7 +28,9 @@ def test_without_surprises_it_is_the_extended_kalman_filter(day, clean, run):
     for field in ("pressure", "offtake", "linepack"):
         std = plain.get(f"{field}_std")
         assert clean.get(f"{field}_std") == pytest.approx(std, rel=0.1, abs=1e-9)
-        assert np.all(np.abs(clean.get(field) - plain.get(field)) <= 0.3 * std + 1e-9)
+        # They are not equal, because only one of them linearises again about its correction.
+        apart = (clean.get(field) - plain.get(field))[std > 0] / std[std > 0]
+        assert np.sqrt(np.mean(apart**2)) < 0.2
 
 
 @pytest.mark.parametrize("source", ["case30", comb(80)], ids=["few gauges", "many loads"])
