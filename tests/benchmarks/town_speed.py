@@ -21,7 +21,7 @@ import gasdse_framework as gasdse
 from gasdse_framework.synthetic import default_sensors, simulate_day
 
 LOAD = 3.0
-HOURS, WARM_UP = 10, 4
+HOURS, WARM_UP = 5, 4
 
 
 def town():

@@ -51,7 +51,7 @@ Linearise: TypeAlias = Callable[[Vector, Vector], Transition]
 class MixtureOptions(Options):
     """The options of `mixture`."""
 
-    outlier_rate: float = Field(0.002, gt=0, lt=0.5)
+    outlier_rate: float = Field(0.01, gt=0, lt=0.5)
     """The share of a trusted sensor's readings that are expected to be outliers."""
     jump_frequency: PositiveFloat = 1.0
     """A factor on how often loads, pressures and settings are expected to jump."""

@@ -11,8 +11,8 @@ from gasdse_plugins.estimators.mixture.weighing import Weighing
 
 # A fault that outlasts this many scans is no spike.
 _SPIKE_SCANS = 4
-# One fault in five outlasts a spike, and those last for hours.
-_LASTS, _FAULT_HOURS = 0.2, 8.0
+# One fault in twenty outlasts a spike, and those last for hours.
+_LASTS, _FAULT_HOURS = 0.05, 8.0
 # A cumulative sum of residuals beyond this allowance finds a drift that no single scan shows.
 _ALLOWANCE, _DRIFT_ALARM = 1.0, 8.0
 # A load or pressure that ramps raises such sums too. A sensor's must lead theirs by this factor.
@@ -79,7 +79,7 @@ class Health:
 
     def reconsider(self) -> None:
         """Lift all suspicion and expect jumps in the next scan, because the model has changed."""
-        self._offset[:], self._scans[:], self._hours[:], self._sums[:] = np.nan, 0, 0.0, 0.0
+        self._offset[:], self._sums[:] = np.nan, 0.0
         self._unsettled, self._ruled[:] = True, 0
 
     def overturn(self, ruling: Ruling) -> None:

@@ -6,8 +6,9 @@ import numpy as np
 
 from gasdse_framework.interfaces import Indices, Matrix, Vector
 
-# An outlier is as likely to be of any of these sizes, in deviations of its sensor.
+# The sizes of outliers in deviations of their sensor, and their shares. Most are gross.
 _OUTLIER_SIZES = np.array([3.0, 10.0, 30.0, 100.0, 300.0, 1e3, 1e4, 1e6])
+_OUTLIER_SHARES = np.array([0.025, 0.025, 0.15, 0.3, 0.2, 0.15, 0.1, 0.05])
 # Jumps are rarer the larger they are. Their sizes are in units of an hour's drift, their rates per hour.
 _JUMP_SIZES = np.array([1.5, 5.0, 15.0, 50.0, 150.0, 500.0, 1500.0, 5000.0])
 _JUMP_RATES = np.array([4e-2, 8e-3, 6e-4, 4e-5, 6e-6, 6e-7, 6e-8, 6e-9])
@@ -54,7 +55,7 @@ def outliers(noise: Vector, rate: float) -> Tails:
     """Return the tails of readings with these deviations, a share `rate` of which are outliers."""
     variance = np.outer(noise, _OUTLIER_SIZES) ** 2
     return Tails(
-        np.full(variance.shape, np.log(rate / len(_OUTLIER_SIZES))), np.zeros_like(variance), variance
+        np.tile(np.log(rate * _OUTLIER_SHARES), (len(noise), 1)), np.zeros_like(variance), variance
     )
 
 
