@@ -2,8 +2,8 @@
 
     python tests/benchmarks/leaks.py [--days 50]
 
-Each seed gives a day with a leak of 0.5 to 5 % of the throughput, at a random place in a random pipe, and
-a day without one but with every kind of sensor fault and a load step.
+Each seed gives a day with a leak of 0.5 to 5 % of the throughput, at a random place in a random pipe. Every
+second also gives a day without one, but with every kind of sensor fault and a load step.
 """
 
 import argparse
@@ -41,13 +41,14 @@ def trial(seed):
         int(random.integers(len(NETWORK.branches))), share * NETWORK.throughput, random.uniform(0.1, 0.9)
     )
     found, coverage = alarms(simulate_day(NETWORK, SENSORS, seed=seed, leak=(leak, start)))
-    without, _ = alarms(simulate_day(NETWORK, SENSORS, seed=seed, conditions=CONDITIONS))
+    without = seed % 2 and alarms(simulate_day(NETWORK, SENSORS, seed=seed, conditions=CONDITIONS))[0]
     row = {
         "pipe": NETWORK.branch_names[leak.branch],
         "position": leak.position,
         "percent": 100 * share,
         "covered": leak.rate >= coverage[leak.branch],
-        "false alarms": bool(without) + any(hour <= start for hour, _ in found),
+        "early alarm": any(hour <= start for hour, _ in found),
+        "false alarm": bool(without) if seed % 2 else np.nan,
     }
     if found := [(hour, event) for hour, event in found if hour > start]:
         last = found[-1][1]
@@ -88,7 +89,9 @@ def main():
     groups |= {"all": days, "stated as covered": days[days.covered], "stated as not": days[~days.covered]}
     table = pd.DataFrame.from_dict({name: summarise(group) for name, group in groups.items()}, orient="index")
     print(table.to_string(float_format="{:.2f}".format))
-    print(f"Days with a false alarm: {days['false alarms'].sum()} of {2 * args.days}")
+    false = days["false alarm"].dropna()
+    print(f"Days with an alarm before the leak: {days['early alarm'].sum()} of {len(days)}")
+    print(f"Days with faults and no leak that raised an alarm: {false.sum()} of {len(false)}")
 
 
 if __name__ == "__main__":

@@ -149,30 +149,39 @@ class Mixture(Estimator):
         for _ in range(self.options.iterations - 1):
             if attempt.is_final or attempt.mismatch > _ASTRAY * max(best.mismatch, 1.0):
                 break
-            attempt = self._attempt(attempt.transition, attempt.causes, linearise, scan, hours)
+            attempt = self._attempt(attempt.transition, attempt, linearise, scan, hours)
             best = attempt if attempt.mismatch < max(best.mismatch, _AGREEMENT) else best
         return best
 
     def _attempt(
         self,
         about: Transition,
-        causes: Vector | None,
+        last: _Attempt | None,
         linearise: Linearise,
         scan: Observation,
         hours: float | None,
     ) -> _Attempt:
-        """Solve the scan with the model linearised `about` the step that `causes` make."""
+        """Solve the scan with the model linearised `about` the step that the `last` attempt made."""
         projection = self._belief.project(about, scan.model.jacobian(about.after), scan.channels)
         sensitivity, deviation = projection.sensitivity, np.sqrt(scan.variances)
-        causes = np.zeros(sensitivity.shape[1]) if causes is None else causes
+        causes = np.zeros(sensitivity.shape[1]) if last is None else last.causes
         at_prior = scan.predict(about.after) - sensitivity @ causes
         covariance = projection.covariance()
         # The factor keeps S definite where a sensor is more precise than the arithmetic.
         np.fill_diagonal(covariance, (1 + 1e-12) * covariance.diagonal() + scan.variances)
-        jumps = sensitivity[:, len(causes) - len(self.process.disturbances) + self._abrupt]
+        jump_causes = len(causes) - len(self.process.disturbances) + self._abrupt
+        jumps = sensitivity[:, jump_causes]
         surprise = Surprise(scan.channels, deviation, scan.values - at_prior, covariance, jumps, hours)
         judgement = self._health.weigh(surprise)
-        update = self._update(sensitivity, deviation, judgement.weighing)
+        weighing, far_jumps = judgement.weighing, np.abs(causes[jump_causes]) > _FAR
+        if (
+            last
+            and hours is not None
+            and not weighing.added.keys() >= set(weighing.readings + np.flatnonzero(far_jumps))
+        ):
+            # About a jump, its timing can seem to do the work of the jump itself, which it cannot without it.
+            weighing.added = dict(last.judgement.weighing.added)
+        update = self._update(sensitivity, deviation, weighing)
 
         target = update.causes(surprise.innovation[:, None])[:, 0]
         reached, transition = self._approach(causes, target, linearise)

@@ -54,9 +54,7 @@ class Tails:
 def outliers(noise: Vector, rate: float) -> Tails:
     """Return the tails of readings with these deviations, a share `rate` of which are outliers."""
     variance = np.outer(noise, _OUTLIER_SIZES) ** 2
-    return Tails(
-        np.tile(np.log(rate * _OUTLIER_SHARES), (len(noise), 1)), np.zeros_like(variance), variance
-    )
+    return Tails(np.tile(np.log(rate * _OUTLIER_SHARES), (len(noise), 1)), np.zeros_like(variance), variance)
 
 
 def faults(noise: Vector, rate: float, offset: Vector, offset_std: Vector) -> Tails:
