@@ -1,17 +1,21 @@
 """Solves with the Jacobian of the flow equations by eliminating the flows."""
 
+import copy
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy.sparse import block_array, csc_array, csr_array, diags_array
 from scipy.sparse.linalg import SuperLU, splu
 
 from gasdse_framework.interfaces import ComputationError, Indices, Matrix, Sparse, Vector
 from gasdse_plugins.process.nonlinear.mesh import Mesh
 from gasdse_plugins.process.nonlinear.momentum import Forces
+
+_Matrix = TypeVar("_Matrix", csr_array, csc_array)
 
 
 def with_rows(matrix: Sparse, rows: int) -> Sparse:
@@ -23,6 +27,13 @@ def with_rows(matrix: Sparse, rows: int) -> Sparse:
 def blocks(*rows: Sequence[Any]) -> Sparse:
     """Return the sparse matrix that is made of these rows of blocks, in which None is zero."""
     return csr_array(block_array(rows))
+
+
+def _refilled(template: _Matrix, values: ArrayLike) -> _Matrix:
+    """Return a matrix of the template's pattern. On a small network, building one costs more than its use."""
+    matrix = copy.copy(template)
+    matrix.data = np.asarray(values)
+    return matrix
 
 
 class Pattern:
@@ -38,21 +49,31 @@ class Pattern:
         self.size = size = mesh.points + len(held)
         self.divergence = with_rows(mesh.divergence, size)
         self.convergence = self.divergence.T.tocsr()
-        self.pressure_columns = np.column_stack([mesh.start, sensed]).ravel()
+        pairs = np.column_stack([mesh.start, sensed]).ravel()
+        self._conductance = csr_array(
+            (np.ones(len(pairs)), pairs, 2 * np.arange(mesh.edges + 1)), (mesh.edges, size)
+        )
 
         points, offtakes = np.arange(mesh.points), np.arange(mesh.points, size)
         rows = np.concatenate([mesh.start, mesh.start, mesh.end, mesh.end, points, held, offtakes])
         columns = np.concatenate([mesh.start, sensed, mesh.start, sensed, points, offtakes, held])
         entries, self._slot = np.unique(columns * size + rows, return_inverse=True)
-        self._rows = (entries % size).astype(np.intc)
-        self._column_starts = np.searchsorted(entries, size * np.arange(size + 1)).astype(np.intc)
+        layout = (
+            (entries % size).astype(np.intc),
+            np.searchsorted(entries, size * np.arange(size + 1)).astype(np.intc),
+        )
+        self._nodal = csc_array((np.ones(len(entries)), *layout), shape=(size, size))
+        self._nodal.sum_duplicates()
+
+    def conductance(self, followers: Matrix) -> Sparse:
+        """Return the flows' derivative by the pressures, from each edge's by its own two, (edges, 2)."""
+        return _refilled(self._conductance, followers.ravel())
 
     def factorise(self, capacity: Vector, from_start: Vector, from_sensed: Vector) -> SuperLU:
         """Factorise the nodal matrix, given how each edge's flow follows its two pressures."""
         ones = np.ones(2 * len(self.held))
         values = np.concatenate([from_start, from_sensed, -from_start, -from_sensed, capacity, ones])
-        data = np.bincount(self._slot, values, len(self._rows))
-        matrix = csc_array((data, self._rows, self._column_starts), shape=(self.size, self.size))
+        matrix = _refilled(self._nodal, np.bincount(self._slot, values))
         try:
             # A gas network is nearly a tree, so supernodes would only add padding.
             return splu(matrix, permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0.01, relax=1, panel_size=1)
@@ -117,9 +138,7 @@ class Jacobian:
 
     @cached_property
     def _conductance(self) -> Sparse:
-        pattern, edges = self.pattern, len(self.resistance)
-        entries = self._followers.ravel(), pattern.pressure_columns, 2 * np.arange(edges + 1)
-        return csr_array(entries, shape=(edges, pattern.size))
+        return self.pattern.conductance(self._followers)
 
     @cached_property
     def _factors(self) -> SuperLU:

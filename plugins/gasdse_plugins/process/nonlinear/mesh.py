@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 
 import numpy as np
-from numpy.polynomial import polynomial
 from scipy.sparse import csr_array
 
 from gasdse_framework.interfaces import Indices, InputError, Leak, Vector
@@ -71,7 +70,6 @@ class Mesh:
         self.membership = csr_array(
             (np.ones(self.edges), (self.branch, edge[: self.edges])), (len(pieces), self.edges)
         )
-        self._z_slope = polynomial.polyder(network.gas.compressibility)
 
     def attribute(self, name: str, default: float) -> Vector:
         """Return a field of each edge's branch, or `default` where the branch has none."""
@@ -91,7 +89,10 @@ class Mesh:
 
     def compressibility(self, pressure: Vector) -> tuple[Vector, Vector]:
         """Return Z and ∂Z/∂p."""
-        return self.network.gas.z(pressure), np.asarray(polynomial.polyval(pressure, self._z_slope))
+        z, slope = np.zeros((2, len(pressure)))
+        for coefficient in reversed(self.network.gas.compressibility):
+            z, slope = z * pressure + coefficient, slope * pressure + z
+        return z, slope
 
     def withdrawal(self, leaks: Sequence[Leak]) -> Vector:
         """Return what these leaks take from each point, shared between the two points around each."""
