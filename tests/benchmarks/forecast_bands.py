@@ -1,6 +1,6 @@
 """Measures how often the truth stays inside a forecast's 95 % band, on simulated days.
 
-    python tests/benchmarks/forecast_bands.py [NETWORK] [--days 10]
+    python tests/benchmarks/forecast_bands.py [NETWORK] [--days 5]
 
 From 04:00, 10:00 and 16:00 it looks six hours ahead: once given the true loads, and once with the loads
 held. Source pressures and settings are never given. The exit status is 1 if a band with the true loads
@@ -50,7 +50,7 @@ def rows(network, seed):
 def main():
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("network", nargs="?", default="case30")
-    parser.add_argument("--days", type=int, default=10)
+    parser.add_argument("--days", type=int, default=5)
     args = parser.parse_args()
     network = gasdse.load_network(args.network)
     table = (

@@ -13,6 +13,8 @@ from gasdse_plugins.estimators.mixture.weighing import Weighing
 _SPIKE_SCANS = 4
 # One fault in twenty outlasts a spike, and those last for hours.
 _LASTS, _FAULT_HOURS = 0.05, 8.0
+# An error that grows from scan to scan is how a pipe answers a jump, by these log odds against a fault.
+_GROWTH = 4.0
 # A cumulative sum of residuals beyond this allowance finds a drift that no single scan shows.
 _ALLOWANCE, _DRIFT_ALARM = 1.0, 8.0
 # A load or pressure that ramps raises such sums too. A sensor's must lead theirs by this factor.
@@ -167,10 +169,14 @@ class Health:
         )
         fresh = priors.outliers(surprise.noise[[reading]], self._outlier_rate)
         as_fault = fresh.evidence(weight[[reading]], pull[[reading]])[0] + lasted
-        if as_jump.max() > as_fault + self._contradiction[channel] and self._scans[channel]:
+        grown = (pull[reading] / weight[reading] - self._offset[channel]) * np.sign(self._offset[channel])
+        growth = _GROWTH * (grown > 2 * self._offset_std[channel])
+        if as_jump.max() + growth > as_fault + self._contradiction[channel] and self._scans[channel]:
             del weighing.added[reading]
             weighing.switch_on(jump, standing)
-        return float(pull[reading] ** 2 / weight[reading] - pull[jump] ** 2 / weight[jump]) / 2
+        return float(pull[reading] ** 2 / weight[reading] - pull[jump] ** 2 / weight[jump]) / 2 - float(
+            growth
+        )
 
     def _is_garbled(self, weighing: Weighing, surprise: Surprise) -> bool:
         if surprise.hours is None or self._unsettled or self._garbled >= _GARBLED_SCANS:

@@ -8,10 +8,10 @@ from gasdse_framework.interfaces import Indices, Matrix, Vector
 
 # The sizes of outliers in deviations of their sensor, and their shares. Most are gross.
 _OUTLIER_SIZES = np.array([3.0, 10.0, 30.0, 100.0, 300.0, 1e3, 1e4, 1e6])
-_OUTLIER_SHARES = np.array([0.025, 0.025, 0.15, 0.3, 0.2, 0.15, 0.1, 0.05])
+_OUTLIER_SHARES = np.array([0.025, 0.025, 0.05, 0.35, 0.25, 0.15, 0.1, 0.05])
 # Jumps are rarer the larger they are. Their sizes are in units of an hour's drift, their rates per hour.
 _JUMP_SIZES = np.array([1.5, 5.0, 15.0, 50.0, 150.0, 500.0, 1500.0, 5000.0])
-_JUMP_RATES = np.array([4e-2, 8e-3, 6e-4, 4e-5, 6e-6, 6e-7, 6e-8, 6e-9])
+_JUMP_RATES = np.array([6e-2, 2.5e-2, 6e-4, 4e-5, 6e-6, 6e-7, 6e-8, 6e-9])
 # At the start, a nominal value may be wrong by this many spreads, with these odds.
 _START_SIZES = np.array([2.0, 4.0, 8.0, 16.0, 32.0, 64.0, 128.0, 256.0])
 _START_ODDS = np.array([5e-2, 1e-2, 2e-3, 5e-4, 1e-4, 1e-5, 1e-6, 1e-7])
