@@ -59,7 +59,8 @@ class Audit:
         residuals, variances, verdicts = np.moveaxis(np.array(self._records), 1, 0)
         alike = verdicts == verdicts[-1]
         channels = np.flatnonzero(alike.sum(axis=0) >= _LEAST_SCANS)
-        if len(channels) < 2:
+        # While a sensor is newly distrusted, the estimate is still shedding its error.
+        if len(channels) < 2 or np.nansum(verdicts[-1]) > verdicts[-1, channels].sum():
             return None
         response = self._process.response(state, scan.model.jacobian(state)[channels])
         if response is None:

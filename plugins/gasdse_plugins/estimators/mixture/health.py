@@ -107,7 +107,8 @@ class Health:
         settled = weighing.settle(faults + jumps)
 
         contradiction = np.zeros(len(channels))
-        for reading in weighing.rejected[np.isfinite(offset[weighing.rejected])]:
+        # A sensor that has only just been rejected may be the very witness against a jump.
+        for reading in weighing.rejected if self._scans[channels[weighing.rejected]].all() else ():
             contradiction[reading] = self._appeal(weighing, int(reading), surprise, jumps)
         garbled = self._is_garbled(weighing, surprise)
         if garbled or not settled:
@@ -137,6 +138,9 @@ class Health:
         self._crept[channels[fresh]] = (was_rising & (np.abs(score) < _CREEP))[fresh]
         # An error that has shrunk into the noise would match a healthy sensor, and be upheld for ever.
         suspect = wrong & (np.abs(score) > _VISIBLE)
+        if fresh.any():
+            # What this sensor did to its neighbours' sums is no evidence against them.
+            self._sums = np.minimum(self._sums, _DRIFT_ALARM / 4)
         if (drifting := self._accumulate(channels, scores)) is not None:
             suspect[drifting] = True
         self._scans[channels] = (self._scans[channels] + 1) * wrong
@@ -171,7 +175,7 @@ class Health:
         as_fault = fresh.evidence(weight[[reading]], pull[[reading]])[0] + lasted
         grown = (pull[reading] / weight[reading] - self._offset[channel]) * np.sign(self._offset[channel])
         growth = _GROWTH * (grown > 2 * self._offset_std[channel])
-        if as_jump.max() + growth > as_fault + self._contradiction[channel] and self._scans[channel]:
+        if as_jump.max() + growth > as_fault + self._contradiction[channel]:
             del weighing.added[reading]
             weighing.switch_on(jump, standing)
         return float(pull[reading] ** 2 / weight[reading] - pull[jump] ** 2 / weight[jump]) / 2 - float(

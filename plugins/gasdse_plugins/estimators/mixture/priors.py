@@ -17,6 +17,7 @@ _START_SIZES = np.array([2.0, 4.0, 8.0, 16.0, 32.0, 64.0, 128.0, 256.0])
 _START_ODDS = np.array([5e-2, 1e-2, 2e-3, 5e-4, 1e-4, 1e-5, 1e-6, 1e-7])
 # The odds against a recovery that a fault goes on as it was, and that it changes to each outlier size.
 _GOES_ON, _CHANGES = 8.0, 0.002
+_CLEAR = 3.5
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,7 +62,9 @@ def faults(noise: Vector, rate: float, offset: Vector, offset_std: Vector) -> Ta
     """Return the same, where the readings with a finite `offset` were found wrong by that much last time."""
     tails, suspect = outliers(noise, rate), np.isfinite(offset)
     tails.log_odds[suspect] = np.log(_CHANGES)
-    tails.log_odds[suspect, 0] = np.log(_GOES_ON)
+    # An offset that hardly stands out would match a healthy reading too, so it earns less.
+    clarity = np.minimum(np.abs(offset[suspect]) / (_CLEAR * offset_std[suspect]), 1.0)
+    tails.log_odds[suspect, 0] = np.log(_GOES_ON * clarity**4 + 1e-12)
     tails.mean[suspect, 0], tails.variance[suspect, 0] = offset[suspect], offset_std[suspect] ** 2
     return tails
 
