@@ -80,11 +80,11 @@ def test_a_lasting_change_that_nothing_contradicts_is_followed(network, sensors,
     meter = [sensor for sensor in sensors if sensor.name == "FT-c"]
 
     def change(readings):
-        readings["FT-c"][START:] += 1.0
+        readings["FT-c"][START:] += 0.7
 
     changed = run(simulate_day(network, meter, seed=1, hours=10), change)
-    assert changed.status("FT-c")[-1] == "ok"
-    assert changed.error("offtake")[-1, network.node_index("c")] == pytest.approx(1.0, abs=0.1)
+    assert changed.status("FT-c")[[START, -1]].tolist() == ["outlier", "ok"]
+    assert changed.error("offtake")[-1, network.node_index("c")] == pytest.approx(0.7, abs=0.1)
 
 
 def test_the_audit_overturns_a_verdict_that_confirms_itself(day):
