@@ -22,3 +22,13 @@ def pytest_cmdline_main(config):
         # Neighbouring tests mostly stay with one worker, so that what they share is made once.
         option.numprocesses, option.dist = min(cores, MOST_WORKERS), "worksteal"
     return (yield)
+
+
+@pytest.fixture(scope="session")
+def demo(tmp_path_factory):
+    """A folder in which `gasdse demo` has run."""
+    from gasdse_framework.cli import main  # loads numpy, which must see the settings above
+
+    folder = tmp_path_factory.mktemp("shared") / "demo"
+    assert main(["demo", "--out", str(folder)]) == 0
+    return folder

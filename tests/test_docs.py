@@ -38,13 +38,6 @@ def examples(page):
             yield from (words for words in lines if is_runnable(words, page))
 
 
-@pytest.fixture(scope="module")
-def demo(tmp_path_factory):
-    folder = tmp_path_factory.mktemp("manual") / "demo"
-    assert main(["demo", "--out", str(folder)]) == 0
-    return folder
-
-
 @pytest.fixture
 def own_registry():
     """An example may register a plugin, which no other test should find."""
