@@ -29,7 +29,7 @@ class LeakDetector:
     """
 
     def __init__(self, process: ProcessModel, sensors: Sequence[Sensor]) -> None:
-        self._process, self._network = process, process.network
+        self._process, self._network, self._sensors = process, process.network, sensors
         self._roles, self._evidence = Roles(self._network, sensors), Evidence(self._network)
         self.forget()
 
@@ -108,8 +108,7 @@ class LeakDetector:
         return sorted(self._streak, key=lambda each: each.rate[each.best])[len(self._streak) // 2]
 
     def _adopt(self, fit: LeakFit, pipe: int) -> list[Event]:
-        pipes, names = self._evidence.pipes, self._network.branch_names
-        leak = Leak(int(pipes[pipe]), float(fit.rate[pipe]), float(fit.position[pipe]))
+        leak = Leak(int(self._evidence.pipes[pipe]), float(fit.rate[pipe]), float(fit.position[pipe]))
         self.leaks, last = (leak,), self._reported
         same_pipe = last is not None and last.branch == leak.branch
         if not same_pipe:
@@ -118,13 +117,16 @@ class LeakDetector:
         if last and same_pipe and abs(leak.rate - last.rate) < max(_NEWS * last.rate, fit.rate_std[pipe]):
             return []
         self._reported = leak
-        others = [other for other in np.argsort(-fit.gain)[:4] if other != pipe and fit.gain[other] > ALARM][
-            :3
-        ]
-        runners_up = ", ".join(f"{names[pipes[other]]} ({fit.rate[other]:.2g} kg/s)" for other in others)
-        message = (
-            f"{'Revised: about' if last else 'About'} {leak.rate:.2g} ± {fit.rate_std[pipe]:.1g} kg/s, "
-            f"{leak.rate / self._network.throughput:.1%} of the throughput, is escaping from pipe "
-            f"{names[leak.branch]}. Runners-up: {runners_up or 'none'}."
+        message = f"{'Revised: about' if last else 'About'} {self._describe(fit, pipe)}"
+        return [Event("leak", self._network.branch_names[leak.branch], message, leak.rate, "kg/s")]
+
+    def _describe(self, fit: LeakFit, pipe: int) -> str:
+        names, rate = np.array(self._network.branch_names)[self._evidence.pipes], fit.rate[pipe]
+        others = [other for other in np.argsort(-fit.gain) if other != pipe and fit.gain[other] > ALARM]
+        runners_up = ", ".join(f"{names[other]} ({fit.rate[other]:.2g} kg/s)" for other in others[:3])
+        lookalikes = [self._sensors[sensor].name for sensor in fit.lookalikes]
+        return (
+            f"{rate:.2g} ± {fit.rate_std[pipe]:.1g} kg/s, {rate / self._network.throughput:.1%} of the "
+            f"throughput, is escaping from pipe {names[pipe]}. Runners-up: {runners_up or 'none'}."
+            + (f" The other explanation is a fault in {' and '.join(lookalikes)}." if lookalikes else "")
         )
-        return [Event("leak", names[leak.branch], message, leak.rate, "kg/s")]

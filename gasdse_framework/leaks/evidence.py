@@ -106,17 +106,17 @@ class Evidence:
     def is_quiet(self, scans: int) -> bool:
         """Say cheaply that the last scans hold no leak, as is nearly always so."""
         problem = self._parity(list(self._records)[-scans:], self._likeliest_error())
-        if (without := cost_without_leak(problem)) - problem.width < ALARM + LEAK_COST:
+        if cost_without_leak(problem) - problem.width < ALARM + LEAK_COST:
             return True
         fit = fit_leak(problem, *self._ends)
-        return fit.complete and without - fit.cost < ALARM
+        return fit.complete and fit.cost_without - fit.cost < ALARM
 
     def weigh(self, scans: int) -> tuple[LeakFit, float]:
         """Return the best leak over the last scans, and its log odds against there being none."""
         problems = [self._parity(list(self._records)[-scans:], error) for error in _PIPE_ERRORS]
         fits = [fit_leak(problem, *self._ends) for problem in problems]
         with_leak = _HISTORY * self._misfit + np.array([fit.cost for fit in fits])
-        without = _HISTORY * self._misfit + np.array([cost_without_leak(problem) for problem in problems])
+        without = _HISTORY * self._misfit + np.array([fit.cost_without for fit in fits])
         return fits[np.argmin(with_leak)], float(without.min() - with_leak.min())
 
     def smallest_detectable(self) -> Vector:

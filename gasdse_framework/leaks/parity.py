@@ -46,12 +46,14 @@ class Parity:
 
     Attributes:
         residual: What needs explaining, (p,).
-        faults: The direction in which each sensor's error would move it, (p, sensors).
+        sensors: Those that took part, (m,).
+        faults: The direction in which the error of each would move it, (p, m).
         width: The log of the volume that the noise fills: what a tolerant problem pays for its better fit.
         largest: The most kg/s that a leak could be.
     """
 
     residual: Vector
+    sensors: Indices
     faults: Matrix
     width: float
     largest: float
@@ -119,4 +121,5 @@ class Allowance:
         residual = whiten @ (mean[probes] - by_meter @ mean[meters] + withdrawal @ modelled)
         faults = np.hstack([whiten, whiten @ by_meter])
         width = float(np.log(root.diagonal()).sum())
-        return Parity(residual, faults, width, roles.network.throughput / 2, whiten, withdrawal)
+        sensors = np.append(probes, meters)
+        return Parity(residual, sensors, faults, width, roles.network.throughput / 2, whiten, withdrawal)

@@ -54,6 +54,7 @@ def test_a_leak_is_placed_sized_and_allowed_for(leaking, estimator):
     assert (last.kind, last.element, last.unit) == ("leak", "b-c", "kg/s")
     assert last.value == pytest.approx(LEAK.rate, rel=0.2)
     assert "Runners-up" in last.message
+    assert last.message.endswith("a fault in FT-b and FT-c.")
     assert set(snapshots[-1].status) == {"ok"}
     assert snapshots[-1].offtake[1:] == pytest.approx(leaking.truth[-1].offtake[1:], abs=0.04)
 
