@@ -50,11 +50,15 @@ class Wander:
 
 @dataclass(frozen=True, eq=False)
 class Motion:
-    """The drivers after a step, and their derivatives by the drivers before and by the noise."""
+    """The drivers after a step, and their derivatives by the drivers before and by the noise.
+
+    A driver `is_free` if the boundary does not give it.
+    """
 
     after: Vector
     by_state: Sparse
     by_noise: Sparse
+    is_free: Mask
 
 
 @dataclass(frozen=True, eq=False)
@@ -153,7 +157,9 @@ class Drivers:
         given[self.settings] = boundary.setting[self.set_branches]
         free = np.isnan(given)
         moved = np.where(free, after, given)
-        return Motion(moved, _assemble(by_state, free, self.size), _assemble(by_noise, free, self.size + 1))
+        return Motion(
+            moved, _assemble(by_state, free, self.size), _assemble(by_noise, free, self.size + 1), free
+        )
 
 
 def _assemble(entries: list[Entries], free: Mask, width: int) -> Sparse:

@@ -6,10 +6,11 @@ import numpy as np
 
 from gasdse_framework.interfaces import Boundary, Indices, InputError, Vector, listing
 from gasdse_plugins.process.drivers import DriverOptions, Drivers
+from gasdse_plugins.process.nonlinear.bypass import reversed_devices
 from gasdse_plugins.process.nonlinear.coupling import Coupling
 from gasdse_plugins.process.nonlinear.equations import Equations
 from gasdse_plugins.process.nonlinear.mesh import Mesh
-from gasdse_plugins.process.nonlinear.steady import reversed_devices, steady_state
+from gasdse_plugins.process.nonlinear.steady import steady_state
 
 
 @dataclass(frozen=True, eq=False)

@@ -23,12 +23,13 @@ from gasdse_framework.interfaces import (
 )
 from gasdse_framework.network import Network, Pipe
 from gasdse_plugins.process.drivers import DriverOptions, Drivers, Motion, Progress, Wander
+from gasdse_plugins.process.nonlinear.bypass import Ratios, reversed_devices, standing_open
 from gasdse_plugins.process.nonlinear.coupling import Coupling
 from gasdse_plugins.process.nonlinear.equations import Conditions, Equations, Inertia, Solution
 from gasdse_plugins.process.nonlinear.mesh import Mesh
 from gasdse_plugins.process.nonlinear.quantities import Quantities
 from gasdse_plugins.process.nonlinear.scheme import GAMMA, KAPPA, Stage, SteadyTransition, StepTransition
-from gasdse_plugins.process.nonlinear.steady import reversed_devices, steady_state
+from gasdse_plugins.process.nonlinear.steady import steady_state
 
 
 class _Solved(NamedTuple):
@@ -73,6 +74,7 @@ class Nonlinear(ProcessModel):
         self._drivers = Drivers(network, self.options, factors)
         self._equations = Equations(Mesh(network, self.options.segment_length), self._drivers.held_nodes)
         self._coupling = Coupling(self._equations, self._drivers)
+        self._ratios = Ratios(self._equations, self._drivers)
         self._quantities: Quantities | None = None
         self.disturbances = self._drivers.disturbances
         self.parameters = tuple(
@@ -83,12 +85,12 @@ class Nonlinear(ProcessModel):
         return self.linearise_initial(boundary, noise).after
 
     def linearise_initial(self, boundary: Boundary, noise: Vector | None = None) -> Transition:
-        equations, motion = self._equations, self._drivers.start(boundary, noise)
+        equations, motion = self._equations, self._start(boundary, noise)
         topology = self._coupling.topology(motion.after)
         conditions = self._steady_conditions(motion.after, boundary.leaks)
         trapped = self._coupling.trapped(topology, noise)
         conditions = replace(conditions, controls=replace(conditions.controls, trapped=trapped))
-        solution = steady_state(equations, conditions)
+        solution = steady_state(equations, conditions, self._ratios.estimated(motion))
         by_drivers = self._coupling.derivative(solution.jacobian.forces, topology.supplied)
         start = SteadyTransition(np.append(motion.after, solution.gas), motion, solution.jacobian, by_drivers)
         first_edge = self._drivers.size + equations.flows.start
@@ -140,7 +142,7 @@ class Nonlinear(ProcessModel):
         equations, drivers, mesh = self._equations, self._drivers, self._equations.mesh
         gas, nodes = state[drivers.size :], len(self.network.nodes)
         conditions = self._steady_conditions(state, ())
-        conditions.controls.bypassed[reversed_devices(equations, gas)] = True
+        conditions.controls.bypassed[standing_open(equations, gas, conditions.controls.setting)] = True
         jacobian = equations.linearise(gas, conditions, None)[1]
         supplied = self._coupling.topology(state).supplied
         by_gas = rows[:, drivers.size :].T.toarray()
@@ -164,6 +166,14 @@ class Nonlinear(ProcessModel):
             friction=np.asarray(mesh.membership @ by_friction).T,
         )
 
+    def _start(self, boundary: Boundary, noise: Vector | None) -> Motion:
+        """Return the first drivers, with a ratio near 1 where the nominal flow bypasses a compressor."""
+        motion, nominal = (self._drivers.start(boundary, each) for each in (noise, None))
+        if not (estimated := self._ratios.estimated(nominal)).any():
+            return motion
+        gas = steady_state(self._equations, self._steady_conditions(nominal.after, boundary.leaks)).gas
+        return self._ratios.idled(motion, nominal, estimated & reversed_devices(self._equations, gas))
+
     def _advance(
         self, state: Vector, interval: Interval, motion: Motion, progress: Progress
     ) -> tuple[_Solved, _Solved]:
@@ -172,7 +182,7 @@ class Nonlinear(ProcessModel):
         drivers, gas = np.split(state, [self._drivers.size])
         # Devices keep one mode for the whole step: valves as at its end, bypasses as at its start.
         topology = coupling.topology(motion.after)
-        bypassed = reversed_devices(equations, gas) | topology.drained
+        bypassed = (reversed_devices(equations, gas) & ~self._ratios.estimated(motion)) | topology.drained
         modes = topology.supplied, topology.shut, bypassed, interval.boundary.leaks
         volume = equations.mesh.volume + topology.hollow
 

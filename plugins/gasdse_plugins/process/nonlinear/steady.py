@@ -5,30 +5,23 @@ from dataclasses import replace
 import numpy as np
 
 from gasdse_framework.interfaces import Mask, Vector
+from gasdse_plugins.process.nonlinear.bypass import reversed_devices
 from gasdse_plugins.process.nonlinear.equations import Conditions, Diverged, Equations, Solution
 
 _TYPICAL_SPEED = 3.0
 _SMALLEST_LOAD_STEP = 1e-3
 _SWITCHES = 50
-# A flow counts as reversed beyond this share of the throughput.
-_REVERSED = 1e-6
 
 
-def reversed_devices(equations: Equations, gas: Vector) -> Mask:
-    """Return the edges of the compressors and pumps whose flow runs backwards."""
-    one_way, flow = equations.momentum.one_way, gas[equations.flows]
-    backwards = np.zeros(len(flow), dtype=bool)
-    backwards[one_way] = flow[one_way] < -_REVERSED * equations.mesh.network.throughput
-    return backwards
-
-
-def steady_state(equations: Equations, conditions: Conditions) -> Solution:
-    """Return the steady state. Compressors and pumps lift unless their flow then runs backwards."""
+def steady_state(equations: Equations, conditions: Conditions, lifting: Mask | None = None) -> Solution:
+    """Return the steady state. Reverse flow bypasses compressors and pumps, except on the edges `lifting`."""
     controls = conditions.controls
     solution = _solve(equations, conditions)
     backwards = np.zeros_like(controls.bypassed)
     for _ in range(_SWITCHES):
         found = reversed_devices(equations, solution.gas)
+        if lifting is not None:
+            found &= ~lifting
         if (found == backwards).all():
             break
         backwards = found
