@@ -35,9 +35,13 @@ class Update:
         """Return the likeliest causes (u, c) of the columns `innovations` (m, c)."""
         return self.spread[:, None] ** 2 * (self.sensitivity.T @ (self.precision @ innovations))
 
+    def gain(self, functions: Matrix) -> Matrix:
+        """Return how `functions` (f, u) of the causes follow each innovation, (f, m)."""
+        return np.asarray((functions * self.spread**2) @ self.sensitivity.T @ self.precision)
+
     def error_root(self, functions: Matrix) -> Matrix:
         """Return a root (f, u + m) of the posterior covariance of `functions` (f, u), in Joseph's form."""
-        gain = (functions * self.spread**2) @ self.sensitivity.T @ self.precision
+        gain = self.gain(functions)
         return np.hstack([(functions - gain @ self.sensitivity) * self.spread, gain * self.noise])
 
 
@@ -87,14 +91,20 @@ class ExactBelief(Belief):
         return self.factor @ coordinates
 
     def project(self, transition: Transition, jacobian: Sparse, present: Indices) -> Projection:
-        return _ExactProjection(self, transition, jacobian[present])
+        return ExactProjection(self, transition, jacobian[present])
 
 
-class _ExactProjection(Projection):
-    def __init__(self, belief: ExactBelief, transition: Transition, jacobian: Sparse) -> None:
-        carried = transition.propagate(belief.factor) if belief.factor.size else belief.factor
-        self._state = np.hstack([carried, transition.N])
+class ExactProjection(Projection):
+    """It keeps the `step`, and the `jacobian` H of this scan's readings."""
+
+    def __init__(self, belief: ExactBelief, step: Transition, jacobian: Sparse) -> None:
+        carried = step.propagate(belief.factor) if belief.factor.size else belief.factor
+        self.step, self.jacobian, self._state = step, jacobian, np.hstack([carried, step.N])
         self.sensitivity = jacobian @ self._state
+
+    def gain(self, update: Update) -> Matrix:
+        """Return the Kalman gain, (n, m)."""
+        return update.gain(self._state)
 
     def posterior(self, update: Update) -> Belief:
         root = update.error_root(self._state)

@@ -25,10 +25,11 @@ from gasdse_framework.interfaces import (
     Vector,
 )
 from gasdse_plugins.estimators.mixture.audit import Audit
-from gasdse_plugins.estimators.mixture.belief import Belief, ExactBelief, Projection, Update
+from gasdse_plugins.estimators.mixture.belief import Belief, ExactBelief, ExactProjection, Projection, Update
 from gasdse_plugins.estimators.mixture.compressed import CompressedBelief
 from gasdse_plugins.estimators.mixture.health import Health, Judgement, Surprise
 from gasdse_plugins.estimators.mixture.jumps import jump_events
+from gasdse_plugins.estimators.mixture.ramps import MOST_SOURCES, Ramps
 from gasdse_plugins.estimators.mixture.repeats import Repeats
 from gasdse_plugins.estimators.mixture.weighing import Weighing
 
@@ -43,6 +44,8 @@ _FAR = 6.0
 _HALVINGS = 6
 # With fewer sensors than this, a large network is also watched at some nodes without one.
 _LEAST_WATCHED = 32
+# The run starts from a steady state. Gas that is already moving looks like jumps for this many steps.
+_SETTLING = 3
 
 Linearise: TypeAlias = Callable[[Vector, Vector], Transition]
 """From the error of the last estimate and the noise to the step that they make."""
@@ -99,6 +102,9 @@ class Mixture(Estimator):
         self._repeats, self._audit = Repeats(channels), Audit(self.process, channels)
         self._leaking = {leak.branch for leak in boundary.leaks}
         self._belief = self._certainty(nominal.after, channels)
+        is_small = isinstance(self._belief, ExactBelief) and channels + len(self._abrupt) <= MOST_SOURCES
+        self._ramps = Ramps(len(nominal.after), channels, self._abrupt) if is_small else None
+        self._steps = 0
         return self._correct(
             nominal, lambda _, w: self.process.linearise_initial(boundary, w), observation, None
         )
@@ -111,6 +117,9 @@ class Mixture(Estimator):
             self._leaking = leaking
             self._health.reconsider()
             self._audit.forget()
+            if self._ramps:
+                self._ramps.forget()
+        self._steps += 1
         predicted = self.process.linearise(self._mean, interval)
         return self._correct(predicted, linearise, observation, interval.duration / 3600)
 
@@ -133,9 +142,21 @@ class Mixture(Estimator):
         elif ruling := self._audit.review(self._mean, live, status[~stuck] != Status.OK):
             self._health.overturn(ruling)
         diagnostics = {"innovation": scan.values - scan.predict(predicted.after)}
-        return Estimate(
-            self._mean, FactoredCovariance(self._belief.factor), tuple(status), events, diagnostics
-        )
+        covariance, news = FactoredCovariance(self._belief.factor), events if self._steps > _SETTLING else []
+        estimate = Estimate(self._mean, covariance, tuple(status), news, diagnostics)
+        self._shed_drift(solved)
+        return estimate
+
+    def _shed_drift(self, solved: _Attempt) -> None:
+        """If a sensor is shown to drift, start the next step without the error that it caused."""
+        if not (self._ramps and isinstance(solved.projection, ExactProjection)):
+            return
+        self._ramps.follow(solved.surprise, solved.projection, solved.update)
+        if drift := self._ramps.drift():
+            self._mean = self._mean - drift.error
+            self._belief = ExactBelief(np.column_stack([self._belief.factor, drift.spread]))
+            self._health.accuse(drift.channel)
+            self._audit.forget()
 
     def _solve(
         self, transition: Transition, linearise: Linearise, scan: Observation, hours: float | None

@@ -84,12 +84,16 @@ class Health:
         self._offset[:], self._sums[:] = np.nan, 0.0
         self._unsettled, self._ruled[:] = True, 0
 
+    def accuse(self, channels: Indices | int) -> None:
+        """Hold these channels to be drifting, until the estimate has had time to do without them."""
+        self._ruled[channels], self._scans[channels] = _RULING_SCANS, _SPIKE_SCANS
+        self._contradiction[channels], self._crept[channels] = np.inf, True
+        self._sums[:] = 0.0
+
     def overturn(self, ruling: Ruling) -> None:
-        """Impose the audit's verdicts until the estimate has had time to follow them."""
-        self._ruled[ruling.accused], self._ruled[ruling.cleared] = _RULING_SCANS, -_RULING_SCANS
-        self._contradiction[ruling.accused], self._crept[ruling.accused] = np.inf, True
-        self._scans[ruling.accused] = _SPIKE_SCANS
-        self._unsettled, self._sums[:] = True, 0.0
+        """Impose the audit's verdicts, and expect the jumps by which the estimate follows them."""
+        self.accuse(ruling.accused)
+        self._ruled[ruling.cleared], self._unsettled = -_RULING_SCANS, True
 
     def weigh(self, surprise: Surprise) -> Judgement:
         """Explain a scan. Nothing is remembered yet."""

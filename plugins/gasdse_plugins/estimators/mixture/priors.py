@@ -18,6 +18,9 @@ _START_ODDS = np.array([5e-2, 1e-2, 2e-3, 5e-4, 1e-4, 1e-5, 1e-6, 1e-7])
 # The odds against a recovery that a fault goes on as it was, and that it changes to each outlier size.
 _GOES_ON, _CHANGES = 8.0, 0.002
 _CLEAR = 3.5
+# Slopes per hour, in a sensor's deviations or in an hour's drift, and how often per hour such ramps begin.
+_SLOPES = np.array([0.5, 1.5, 5.0, 15.0])
+_DRIFT_RATES, _RAMP_RATES = np.array([3e-4, 3e-4, 1e-4, 1e-5]), np.array([1e-2, 5e-3, 1e-3, 2e-4])
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,3 +83,9 @@ def jumps(count: int, hours: float | None, frequency: float) -> Tails:
     return Tails(
         np.tile(np.log(odds), (count, 1)), np.zeros((count, len(sizes))), np.tile(sizes**2, (count, 1))
     )
+
+
+def ramps(channels: int, disturbances: int, hours: float) -> Tails:
+    """Return the tails of the slopes of ramps that begin within `hours`: in readings, then disturbances."""
+    rates = np.repeat([_DRIFT_RATES, _RAMP_RATES], [channels, disturbances], axis=0)
+    return Tails(np.log(rates * hours), np.zeros_like(rates), np.tile(_SLOPES**2, (len(rates), 1)))
