@@ -103,7 +103,7 @@ class Mixture(Estimator):
         self._leaking = {leak.branch for leak in boundary.leaks}
         self._belief = self._certainty(nominal.after, channels)
         is_small = isinstance(self._belief, ExactBelief) and channels + len(self._abrupt) <= MOST_SOURCES
-        self._ramps = Ramps(len(nominal.after), channels, self._abrupt) if is_small else None
+        self._ramps = Ramps(self.process, len(nominal.after), channels, self._abrupt) if is_small else None
         self._steps = 0
         return self._correct(
             nominal, lambda _, w: self.process.linearise_initial(boundary, w), observation, None
