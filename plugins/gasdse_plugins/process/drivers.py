@@ -72,8 +72,8 @@ class Progress:
 class Drivers:
     """The leading part of a state vector: demand, held pressures, settings, then the model's parameters.
 
-    There is a disturbance for each of these states, and a last one for the timing of jumps. A value
-    that the boundary gives is taken as exact.
+    There is a disturbance for each of these states, one for the timing of jumps, and then any
+    `others` of the model. A value that the boundary gives is taken as exact.
 
     Attributes:
         size: The number of states.
@@ -86,7 +86,13 @@ class Drivers:
         parameters: The same, for the model's parameters.
     """
 
-    def __init__(self, network: Network, options: DriverOptions, parameters: Sequence[Wander] = ()) -> None:
+    def __init__(
+        self,
+        network: Network,
+        options: DriverOptions,
+        parameters: Sequence[Wander] = (),
+        others: Sequence[Disturbance] = (),
+    ) -> None:
         self.load_nodes = np.flatnonzero(network.has_load)
         self.held_nodes = np.flatnonzero(network.is_held)
         self.set_branches = np.flatnonzero(np.isfinite(network.nominal_setting))
@@ -95,7 +101,8 @@ class Drivers:
 
         wanders = [*_boundary_wanders(network, options), *parameters]
         own = (*self._demand.disturbances, *(wander.disturbance for wander in wanders))
-        self.disturbances, self.size = (*own, Disturbance("timing")), len(own)
+        self.disturbances, self.size = (*own, Disturbance("timing"), *others), len(own)
+        self._noises = len(self.disturbances)
         self.loads = np.arange(len(self.load_nodes))
         self._wandering = np.arange(self._demand.size, self.size)
         self.pressures, self.settings, self.parameters = np.split(
@@ -111,14 +118,14 @@ class Drivers:
 
     def start(self, boundary: Boundary, noise: Vector | None) -> Motion:
         """Return the drivers at the start: nominal, and spread by `noise`."""
-        noise = np.zeros(self.size + 1) if noise is None else noise
+        noise = np.zeros(self._noises) if noise is None else noise
         demand, by_noise = self._demand.start(noise[: self._demand.size])
         after = np.append(demand, self._nominal + self._spread * noise[self._noise_of])
         return self._motion(boundary, after, [], [*by_noise, (self._wandering, self._noise_of, self._spread)])
 
     def step(self, state: Vector, interval: Interval, noise: Vector | None) -> Motion:
         """Return the drivers at the end of `interval`, from a state that begins with them."""
-        noise = np.zeros(self.size + 1) if noise is None else noise
+        noise = np.zeros(self._noises) if noise is None else noise
         hours, split = interval.duration / HOUR, self._demand.size
         demand, by_state, by_noise = self._demand.step(state[:split], hours, noise[:split])
         kept, added = reversion(self._spread, self._drift, hours)
@@ -137,15 +144,13 @@ class Drivers:
 
         Ordinary changes are even. A jump may have come early or late, which the gas remembers.
         """
-        noise = np.zeros(self.size + 1) if noise is None else noise
+        noise = np.zeros(self._noises) if noise is None else noise
         states, sources = np.arange(self.size), np.append(np.arange(self._demand.size), self._noise_of)
-        size, timing = noise[sources], noise[-1]
+        size, timing = noise[sources], noise[self.size]
         abrupt = _TIMING * size**4 / (size**4 + _ABRUPT**4)
         slope = _TIMING * 4 * size**3 * _ABRUPT**4 / (size**4 + _ABRUPT**4) ** 2
         entries: list[Entries] = [(states, [self.size], abrupt), (states, sources, timing * slope)]
-        return Progress(
-            instant + timing * abrupt, _assemble(entries, np.ones(self.size, bool), self.size + 1)
-        )
+        return Progress(instant + timing * abrupt, _assemble(entries, np.ones(self.size, bool), self._noises))
 
     def _motion(
         self, boundary: Boundary, after: Vector, by_state: list[Entries], by_noise: list[Entries]
@@ -158,7 +163,7 @@ class Drivers:
         free = np.isnan(given)
         moved = np.where(free, after, given)
         return Motion(
-            moved, _assemble(by_state, free, self.size), _assemble(by_noise, free, self.size + 1), free
+            moved, _assemble(by_state, free, self.size), _assemble(by_noise, free, self._noises), free
         )
 
 

@@ -44,8 +44,6 @@ _FAR = 6.0
 _HALVINGS = 6
 # With fewer sensors than this, a large network is also watched at some nodes without one.
 _LEAST_WATCHED = 32
-# The run starts from a steady state. Gas that is already moving looks like jumps for this many steps.
-_SETTLING = 3
 
 Linearise: TypeAlias = Callable[[Vector, Vector], Transition]
 """From the error of the last estimate and the noise to the step that they make."""
@@ -104,7 +102,6 @@ class Mixture(Estimator):
         self._belief = self._certainty(nominal.after, channels)
         is_small = isinstance(self._belief, ExactBelief) and channels + len(self._abrupt) <= MOST_SOURCES
         self._ramps = Ramps(self.process, len(nominal.after), channels, self._abrupt) if is_small else None
-        self._steps = 0
         return self._correct(
             nominal, lambda _, w: self.process.linearise_initial(boundary, w), observation, None
         )
@@ -119,7 +116,6 @@ class Mixture(Estimator):
             self._audit.forget()
             if self._ramps:
                 self._ramps.forget()
-        self._steps += 1
         predicted = self.process.linearise(self._mean, interval)
         return self._correct(predicted, linearise, observation, interval.duration / 3600)
 
@@ -142,8 +138,8 @@ class Mixture(Estimator):
         elif ruling := self._audit.review(self._mean, live, status[~stuck] != Status.OK):
             self._health.overturn(ruling)
         diagnostics = {"innovation": scan.values - scan.predict(predicted.after)}
-        covariance, news = FactoredCovariance(self._belief.factor), events if self._steps > _SETTLING else []
-        estimate = Estimate(self._mean, covariance, tuple(status), news, diagnostics)
+        covariance = FactoredCovariance(self._belief.factor)
+        estimate = Estimate(self._mean, covariance, tuple(status), events, diagnostics)
         self._shed_drift(solved)
         return estimate
 

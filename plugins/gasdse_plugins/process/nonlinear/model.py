@@ -27,6 +27,7 @@ from gasdse_plugins.process.nonlinear.bypass import Ratios, reversed_devices, st
 from gasdse_plugins.process.nonlinear.coupling import Coupling
 from gasdse_plugins.process.nonlinear.equations import Conditions, Equations, Inertia, Solution
 from gasdse_plugins.process.nonlinear.mesh import Mesh
+from gasdse_plugins.process.nonlinear.packing import Packing
 from gasdse_plugins.process.nonlinear.quantities import Quantities
 from gasdse_plugins.process.nonlinear.scheme import GAMMA, KAPPA, Stage, SteadyTransition, StepTransition
 from gasdse_plugins.process.nonlinear.steady import steady_state
@@ -57,6 +58,8 @@ class NonlinearOptions(DriverOptions):
     """How far the factor on that, at 100 bar, may lie from one."""
     storage_drift: PositiveFloat = 0.01
     """How far it moves in an hour."""
+    packing_spread: PositiveFloat = 0.005
+    """How fast a region may be filling or emptying at the first scan, as a share of its gas per hour."""
 
 
 class Nonlinear(ProcessModel):
@@ -70,9 +73,10 @@ class Nonlinear(ProcessModel):
 
     def setup(self, network: Network) -> None:
         super().setup(network)
-        factors = self._factors()
-        self._drivers = Drivers(network, self.options, factors)
-        self._equations = Equations(Mesh(network, self.options.segment_length), self._drivers.held_nodes)
+        factors, mesh = self._factors(), Mesh(network, self.options.segment_length)
+        self._equations = Equations(mesh, np.flatnonzero(network.is_held))
+        self._packing = Packing(self._equations, self.options.packing_spread)
+        self._drivers = Drivers(network, self.options, factors, self._packing.disturbances)
         self._coupling = Coupling(self._equations, self._drivers)
         self._ratios = Ratios(self._equations, self._drivers)
         self._quantities: Quantities | None = None
@@ -90,11 +94,13 @@ class Nonlinear(ProcessModel):
         conditions = self._steady_conditions(motion.after, boundary.leaks)
         trapped = self._coupling.trapped(topology, noise)
         conditions = replace(conditions, controls=replace(conditions.controls, trapped=trapped))
-        solution = steady_state(equations, conditions, self._ratios.estimated(motion))
+        packing = self._packing.inertia(noise, topology.supplied)
+        solution = steady_state(equations, conditions, self._ratios.estimated(motion), packing)
         by_drivers = self._coupling.derivative(solution.jacobian.forces, topology.supplied)
         start = SteadyTransition(np.append(motion.after, solution.gas), motion, solution.jacobian, by_drivers)
-        first_edge = self._drivers.size + equations.flows.start
-        start.G = start.G + trapped.by_noise(solution.gas[equations.pressures], first_edge, start.G.shape)
+        pressure, first, shape = solution.gas[equations.pressures], self._drivers.size, start.G.shape
+        start.G = start.G + trapped.by_noise(pressure, first + equations.flows.start, shape)
+        start.G = start.G + self._packing.by_noise(pressure, topology.supplied, first, shape)
         return start
 
     def step(self, state: Vector, interval: Interval, noise: Vector | None = None) -> Vector:

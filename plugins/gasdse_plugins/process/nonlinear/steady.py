@@ -6,15 +6,20 @@ import numpy as np
 
 from gasdse_framework.interfaces import Mask, Vector
 from gasdse_plugins.process.nonlinear.bypass import reversed_devices
-from gasdse_plugins.process.nonlinear.equations import Conditions, Diverged, Equations, Solution
+from gasdse_plugins.process.nonlinear.equations import Conditions, Diverged, Equations, Inertia, Solution
 
 _TYPICAL_SPEED = 3.0
 _SMALLEST_LOAD_STEP = 1e-3
 _SWITCHES = 50
 
 
-def steady_state(equations: Equations, conditions: Conditions, lifting: Mask | None = None) -> Solution:
-    """Return the steady state. Reverse flow bypasses compressors and pumps, except on the edges `lifting`."""
+def steady_state(
+    equations: Equations, conditions: Conditions, lifting: Mask | None = None, packing: Inertia | None = None
+) -> Solution:
+    """Return the steady state. Reverse flow bypasses compressors and pumps, except on the edges `lifting`.
+
+    With `packing`, the flows also feed a steady gain of gas in the pipes.
+    """
     controls = conditions.controls
     solution = _solve(equations, conditions)
     backwards = np.zeros_like(controls.bypassed)
@@ -27,7 +32,7 @@ def steady_state(equations: Equations, conditions: Conditions, lifting: Mask | N
         backwards = found
         switched = replace(controls, bypassed=controls.bypassed | backwards)
         solution = _solve(equations, replace(conditions, controls=switched))
-    return solution
+    return solution if packing is None else equations.solve(solution.gas, solution.conditions, packing)
 
 
 def _solve(equations: Equations, conditions: Conditions) -> Solution:
