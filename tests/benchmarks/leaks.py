@@ -2,8 +2,8 @@
 
     python tests/benchmarks/leaks.py [--days 50]
 
-Each seed gives a day with a leak of 0.5 to 5 % of the throughput, at a random place in a random pipe. Every
-fifth also gives a day without one, but with every kind of sensor fault and a load step.
+Each seed gives a day with a leak of 0.5 to 5 % of the throughput, at a random place in a random pipe. It
+also gives a day without one, but with every kind of sensor fault and a load step.
 """
 
 import argparse
@@ -41,14 +41,14 @@ def trial(seed):
         int(random.integers(len(NETWORK.branches))), share * NETWORK.throughput, random.uniform(0.1, 0.9)
     )
     found, coverage = alarms(simulate_day(NETWORK, SENSORS, seed=seed, leak=(leak, start)))
-    without = seed % 5 == 0 and alarms(simulate_day(NETWORK, SENSORS, seed=seed, conditions=CONDITIONS))[0]
+    without = alarms(simulate_day(NETWORK, SENSORS, seed=seed, conditions=CONDITIONS))[0]
     row = {
         "pipe": NETWORK.branch_names[leak.branch],
         "position": leak.position,
         "percent": 100 * share,
         "covered": leak.rate >= coverage[leak.branch],
         "early alarm": any(hour <= start for hour, _ in found),
-        "false alarm": bool(without) if seed % 5 == 0 else np.nan,
+        "false alarm": bool(without),
     }
     if found := [(hour, event) for hour, event in found if hour > start]:
         last = found[-1][1]
@@ -89,7 +89,7 @@ def main():
     groups |= {"all": days, "stated as covered": days[days.covered], "stated as not": days[~days.covered]}
     table = pd.DataFrame.from_dict({name: summarise(group) for name, group in groups.items()}, orient="index")
     print(table.to_string(float_format="{:.2f}".format))
-    false = days["false alarm"].dropna()
+    false = days["false alarm"]
     print(f"Days with an alarm before the leak: {days['early alarm'].sum()} of {len(days)}")
     print(f"Days with faults and no leak that raised an alarm: {false.sum()} of {len(false)}")
 

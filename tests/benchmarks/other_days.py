@@ -1,6 +1,6 @@
 """Tries the default estimator on simulated days and sensor placements that it was not tuned on.
 
-    python tests/benchmarks/other_days.py [NETWORK] [--days 5] [--sparse] [--set PLUGIN.OPTION=VALUE]
+    python tests/benchmarks/other_days.py [NETWORK] [--days 20] [--sparse] [--set PLUGIN.OPTION=VALUE]
 
 Every day has its own loads and sensors, and all faults and a load step at once. The reference is `kf` with
 the true friction and with every faulty reading removed beforehand. `--no-reference` leaves it out, for
@@ -78,7 +78,7 @@ def judge(network, seed, args):
 def main():
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("network", nargs="?", default="case30")
-    parser.add_argument("--days", type=int, default=5)
+    parser.add_argument("--days", type=int, default=20)
     parser.add_argument("--first-seed", type=int, default=100)
     parser.add_argument("--conditions", nargs="+", default=CONDITIONS)
     parser.add_argument("--sparse", action="store_true", help="keep two in five of the sensors")

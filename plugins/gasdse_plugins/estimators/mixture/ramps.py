@@ -1,9 +1,9 @@
 """Finds a drifting sensor that the filter has been following, and the error that it has left behind.
 
 A slow drift surprises no single scan: the estimate goes along, until a healthy neighbour seems to be the
-one that is wrong. But what a ramp would do to the estimate, and so to every later innovation, is known
-(Willsky and Jones, IEEE Trans. Autom. Control 21(1), 1976). That signature g is followed for a ramp in each
-sensor and in each boundary value, from several onsets, and matched against the innovations ν.
+one that is wrong. But what a ramp would do to the estimate, and so to every later innovation, is known.
+That signature g is followed for a ramp in each sensor and in each boundary value, from several onsets, and
+matched against the innovations ν: a generalised likelihood ratio test.
 """
 
 from dataclasses import dataclass
