@@ -68,11 +68,17 @@ class CompressedBelief(Belief):
     def project(self, transition: Transition, jacobian: Sparse, present: Indices) -> Projection:
         return _CompressedProjection(self, transition, jacobian, present)
 
-    def by_causes(self, by_state: Matrix | Sparse, by_noise: Matrix | Sparse) -> Matrix:
-        """Turn the derivatives of some functions by the last state and the noise into those by the causes."""
-        local = by_state[:, self.local] * self.local_std
+    def by_causes(
+        self, by_state: Matrix | Sparse, by_noise: Matrix | Sparse, mixes: Matrix | None = None
+    ) -> Matrix:
+        """Turn the derivatives of some functions by the last state and the noise into those by the causes.
+
+        With `mixes`, the functions are those mixes of the rows, which stay sparse for as long as that pays.
+        """
+        parts = by_state @ self.core, by_state[:, self.local] * self.local_std, by_noise
+        core, local, noise = parts if mixes is None else (mixes @ part for part in parts)
         unseen = _dense(local) - (local @ self.seen) @ self.seen.T
-        return np.hstack([by_state @ self.core, unseen, _dense(by_noise)])
+        return np.hstack([core, unseen, _dense(noise)])
 
 
 class _Structure:
@@ -143,7 +149,7 @@ class _CompressedProjection(Projection):
         functions = np.vstack(
             [
                 self._watched_causes,
-                belief.by_causes(mixes @ structure.by_state, mixes @ structure.by_noise),
+                belief.by_causes(structure.by_state, structure.by_noise, mixes),
                 belief.by_causes(self._B[structure.shared], self._G[structure.shared]),
             ]
         )
@@ -160,7 +166,9 @@ class _CompressedProjection(Projection):
         before, noise = belief.error(causes[:-noises]), causes[-noises:]
         before[:, len(whitener) :] += belief.samples
         noise[:, len(whitener) :] += sample_noise
-        core, samples = np.split(self._transition.propagate(before, noise), [len(whitener)], axis=1)
+        after = np.split(self._transition.propagate(before, noise), [len(whitener)], axis=1)
+        # As views, they would be copied again by every sparse product.
+        core, samples = map(np.ascontiguousarray, after)
 
         watched = np.vstack(
             [self._watched @ samples, mixes @ samples[structure.local], samples[structure.shared]]

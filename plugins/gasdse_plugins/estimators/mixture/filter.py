@@ -159,8 +159,8 @@ class Mixture(Estimator):
     ) -> _Attempt:
         """Find the likeliest causes by Gauss-Newton.
 
-        Across a kink, such as a compressor's bypass, the iterations can go astray. Then the attempt that the
-        model agreed with best is kept.
+        Across a kink, such as a check valve's closing, the iterations can go astray. Then the attempt that
+        the model agreed with best is kept.
         """
         attempt = best = self._attempt(transition, None, linearise, scan, hours)
         for _ in range(self.options.iterations - 1):

@@ -129,7 +129,8 @@ class Ramps:
     def _friction(self) -> tuple[Matrix, Vector]:
         """Return what errors of friction account for: a root of that overlap, and that pull."""
         own = self._overlap[self._branches, self._branches]
-        root = np.linalg.cholesky(own + np.eye(len(own)))
+        # The second term keeps it definite where a sensor is more precise than the arithmetic.
+        root = np.linalg.cholesky(own + np.diag(1 + 1e-9 * own.diagonal()))
         taken = solve_triangular(root, self._overlap[self._branches, self._ramps], lower=True)
         return taken, solve_triangular(root, self._pull[self._branches], lower=True) @ taken
 
