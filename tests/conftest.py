@@ -24,6 +24,11 @@ def pytest_cmdline_main(config):
     return (yield)
 
 
+def pytest_make_parametrize_id(val, argname):
+    """Keep bytes out of names: an archive holds its time of making, and all workers must agree on them."""
+    return argname if isinstance(val, bytes) else None
+
+
 @pytest.fixture(scope="session")
 def demo(tmp_path_factory):
     """A folder in which `gasdse demo` has run."""

@@ -182,7 +182,7 @@ def test_the_last_row_can_settle_the_decimal_mark(read):
         ("time,PT-1,FT-7\n0,1,2\ntime,FT-7,PT-1\n1,2,1\n", "row 3"),
         ("time,PT-1,\n0,1,\ntime,PT-1,FT-7\n1,2,1\n", "row 3"),
         ("time,PT-1,time,FT-7\n0,1,5,2\n", "different times"),
-        (gzip.compress(CLEAN.encode()), "compressed"),
+        (gzip.compress(CLEAN.encode(), mtime=0), "compressed"),
         (b"PK\x03\x04 cut off", "damaged"),
         (b"\xd0\xcf\x11\xe0", "Save it as xlsx"),
         (bytes(range(256)), "not text"),
