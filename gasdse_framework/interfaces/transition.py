@@ -10,7 +10,7 @@ from gasdse_framework.arrays import Mask, Matrix, Sparse, Vector
 from gasdse_framework.errors import ComputationError
 
 # Columns are solved for in blocks of about this many values, which stay in the processor's cache.
-_CACHED_VALUES = 150_000
+_CACHED_VALUES, _NARROWEST = 75_000, 6
 
 
 class Transition:
@@ -48,9 +48,12 @@ class Transition:
         return np.asarray(self._factors.solve(right, trans="T"))  # type: ignore[call-overload]
 
     def propagate(self, state: Matrix | None = None, noise: Matrix | None = None) -> Matrix:
-        """Return δx′ (n, c) for columns of δx (n, c), of δw (q, c), or of both."""
+        """Return δx′ (n, c) for columns of δx (n, c), of δw (q, c), or of both.
+
+        Many columns are fastest in Fortran order, which the result has too.
+        """
         pairs = [(matrix, x) for matrix, x in ((self.B, state), (self.G, noise)) if x is not None]
-        result = np.empty((len(self.after), pairs[0][1].shape[1]))
+        result = np.empty((len(self.after), pairs[0][1].shape[1]), order="F")
         for block in self._blocks(result.shape[1]):
             terms = [matrix @ change[:, block] for matrix, change in pairs]
             result[:, block] = self.solve(sum(terms[1:], start=terms[0]))[: len(result)]
@@ -60,10 +63,11 @@ class Transition:
         """Return how the functions `rows` (c, n) of x′ depend on x, (c, n), and on w, (c, q)."""
         count, B, G = rows.shape[0], self.B.T, self.G.T
         by_state, by_noise = np.empty((count, B.shape[0])), np.empty((count, G.shape[0]))
+        entries = rows.tocoo()
         for block in self._blocks(count):
-            entries = rows[block].tocoo()
-            right = np.zeros((B.shape[1], entries.shape[0]))
-            np.add.at(right, (entries.col, entries.row), entries.data)
+            inside = (block.start <= entries.row) & (entries.row < block.stop)
+            right = np.zeros((B.shape[1], block.stop - block.start))
+            np.add.at(right, (entries.col[inside], entries.row[inside] - block.start), entries.data[inside])
             adjoint = self.solve_transposed(right)
             by_state[block], by_noise[block] = (B @ adjoint).T, (G @ adjoint).T
         return by_state, by_noise
@@ -95,7 +99,7 @@ class Transition:
         return self.N @ self.N.T
 
     def _blocks(self, columns: int) -> list[slice]:
-        width = max(_CACHED_VALUES // self.B.shape[0], 8)
+        width = max(_CACHED_VALUES // self.B.shape[0], _NARROWEST)
         return [slice(first, min(first + width, columns)) for first in range(0, columns, width)]
 
     @cached_property

@@ -67,31 +67,44 @@ def all_metered(network, sensors):
     ]
 
 
+def simulated(network, sensors):
+    return simulate_day(network, sensors, seed=0, hours=HOURS, conditions=("bias",)).scans
+
+
 def peak_megabytes():
     return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10)
+
+
+def seconds(function, *arguments):
+    began = time.process_time()
+    function(*arguments)
+    return time.process_time() - began
 
 
 def time_scans(network, sensors, scans, estimator, warm_up):
     """Return the seconds for a scan, the peak memory, and how much of that the run added."""
     before = peak_megabytes()
-    tracker, times = gasdse.Tracker(network, sensors, estimator=estimator), []
-    for scan in scans:
-        began = time.process_time()
-        tracker.assimilate(scan)
-        times.append(time.process_time() - began)
+    tracker = gasdse.Tracker(network, sensors, estimator=estimator)
+    times = [seconds(tracker.assimilate, scan) for scan in scans]
     return np.mean(times[warm_up:]), peak_megabytes(), peak_megabytes() - before
 
 
-def time_pipeflow():
+def time_in_pipeflows(network, sensors, scans):
+    """Return a scan's time over a warm pipeflow's. They take turns, so that both meet the same machine."""
     import pandapipes
 
-    net, times = town(), []
+    net, tracker, times = town(), gasdse.Tracker(network, sensors), []
+
+    def pipeflow():
+        pandapipes.pipeflow(net, use_numba=False, iter=100)
+
     with threadpool_limits(limits=1):
-        for _ in range(30):
-            began = time.process_time()
-            pandapipes.pipeflow(net, use_numba=False, iter=100)
-            times.append(time.process_time() - began)
-    return np.mean(times[WARM_UP:])
+        for scan in scans:
+            own = seconds(tracker.assimilate, scan)
+            pipeflow()  # warms the caches again
+            times.append((own, seconds(pipeflow)))
+    own, theirs = np.mean(times[WARM_UP:], axis=0)
+    return own / theirs
 
 
 def main():
@@ -103,24 +116,25 @@ def main():
     with context.Pool(1, maxtasksperchild=1) as pool:
 
         def run(label, network, sensors, estimator="mixture", scans=None, warm_up=WARM_UP):
-            day = simulate_day(network, sensors, seed=0, hours=HOURS, conditions=("bias",))
-            result = pool.apply(time_scans, (network, sensors, day.scans[:scans], estimator, warm_up))
+            taken = simulated(network, sensors)[:scans]
+            result = pool.apply(time_scans, (network, sensors, taken, estimator, warm_up))
             print(
                 f"{label:<34}{len(sensors):>5} sensors {result[0]:8.3f} s a scan {result[1]:6.0f} MB at peak"
             )
             return result
 
+        def in_pipeflows(network, sensors):
+            return pool.apply(time_in_pipeflows, (network, sensors, simulated(network, sensors)))
+
         network = gasdse.load_network(town())
         sensors, large = default_sensors(network), tenfold(network)
-        before = pool.apply(time_pipeflow)
+        meters = all_metered(network, sensors)
         scan, peak, added = run(f"mixture, {len(network.nodes):,} nodes", network, sensors)
-        pipeflow = (before + pool.apply(time_pipeflow)) / 2
-        print(f"{'pipeflow(use_numba=False)':<48}{pipeflow:8.3f} s")
-        metered, metered_peak, _ = run("mixture, every load metered", network, all_metered(network, sensors))
+        metered_peak = run("mixture, every load metered", network, meters)[1]
         big, _, big_added = run(f"mixture, {len(large.nodes):,} nodes", large, default_sensors(large))
         ratios = [
-            ("scan / pipeflow", scan / pipeflow, 2),
-            ("scan with every load metered / pipeflow", metered / pipeflow, 10),
+            ("scan / pipeflow", in_pipeflows(network, sensors), 2),
+            ("scan with every load metered / pipeflow", in_pipeflows(network, meters), 10),
             ("peak memory / 1 GB", max(peak, metered_peak) / 1000, 1),
             ("tenfold network: time", big / scan, 15),
             ("tenfold network: memory beyond the imports", big_added / added, 15),

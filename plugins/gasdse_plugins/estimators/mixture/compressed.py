@@ -23,6 +23,9 @@ from gasdse_plugins.estimators.mixture.belief import Belief, Projection, Update
 # Besides the shared states, this many that weigh most on the sensors are watched singly.
 _PROMINENT = 12
 _MANY_METERS = 300
+# After a scan, a mix of watched functions that is known to a thousandth of their deviations is left to the
+# samples. Before it, deviations may be far above the noise, so only what rounding hides is left out.
+_SLIGHT, _ROUNDING = 1e-6, 1e-9
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,9 +64,10 @@ class CompressedBelief(Belief):
 
     def error(self, coordinates: Matrix) -> Matrix:
         of_core, of_local = np.split(coordinates, [self.core.shape[1]])
-        error = self.core @ of_core
-        error[self.local] += self.local_std[:, None] * (of_local - self.seen @ (self.seen.T @ of_local))
-        return error
+        # Transposed, so that each column lies in one piece for the solves that follow.
+        error = of_core.T @ self.core.T
+        error[:, self.local] += (of_local.T - (of_local.T @ self.seen) @ self.seen.T) * self.local_std
+        return error.T
 
     def project(self, transition: Transition, jacobian: Sparse, present: Indices) -> Projection:
         return _CompressedProjection(self, transition, jacobian, present)
@@ -156,14 +160,15 @@ class _CompressedProjection(Projection):
 
         # Each column of the new core is the error that goes with one whitened watched function.
         root = update.error_root(functions)
-        whitener = _whitener(root)
+        whitener = _whitener(root, _SLIGHT)
         of_causes, of_readings = np.split((whitener @ root).T, [len(update.spread)])
         causes = update.spread[:, None] * of_causes
-        causes += update.causes(update.noise[:, None] * of_readings - update.sensitivity @ causes)
+        missed = update.sensitivity @ causes - update.noise[:, None] * of_readings
         # The samples take the same gain, so they show the true error of this filter and not its opinion.
         sample_noise, innovations = self._draw(update)
-        causes = np.hstack([causes, -update.causes(innovations)])
-        before, noise = belief.error(causes[:-noises]), causes[-noises:]
+        left = update.causes(-np.hstack([missed, innovations]))
+        left[:, : len(whitener)] += causes
+        before, noise = belief.error(left[:-noises]), left[-noises:]
         before[:, len(whitener) :] += belief.samples
         noise[:, len(whitener) :] += sample_noise
         after = np.split(self._transition.propagate(before, noise), [len(whitener)], axis=1)
@@ -220,16 +225,16 @@ def _seen(mixes: Matrix) -> Matrix:
     prominent = np.argsort(-weight, kind="stable")[: min(_PROMINENT, np.count_nonzero(weight))]
     rest = mixes.copy()
     rest[:, prominent] = 0.0
-    return np.vstack([_whitener(rest) @ rest, np.arange(len(weight)) == prominent[:, None]]).T
+    return np.vstack([_whitener(rest, _ROUNDING) @ rest, np.arange(len(weight)) == prominent[:, None]]).T
 
 
-def _whitener(rows: Matrix) -> Matrix:
-    """Return W such that W `rows` has orthonormal rows, leaving out what depends on the others."""
+def _whitener(rows: Matrix, least: float) -> Matrix:
+    """Return W such that W `rows` has orthonormal rows, but for mixes of relative variance below `least`."""
     gram = rows @ rows.T
     scale = np.sqrt(gram.diagonal())
     scale = np.divide(1, scale, out=np.zeros_like(scale), where=scale > 0)
     values, vectors = np.linalg.eigh(gram * np.outer(scale, scale))
-    kept = values > 1e-9
+    kept = values > least
     return np.asarray((vectors[:, kept] / np.sqrt(values[kept])).T * scale)
 
 
