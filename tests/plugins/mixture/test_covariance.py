@@ -48,6 +48,21 @@ def test_the_compressed_covariance_agrees_with_the_exact_one(run, source):
         assert compressed.rmse(field) < 1.1 * exact.rmse(field)
 
 
+@pytest.mark.parametrize(("step", "is_cut"), [(900, True), (2, False)])
+def test_what_no_gauge_resolves_is_carried_only_where_the_gas_remembers_it(run, monkeypatch, step, is_cut):
+    network = comb(150)
+    day = simulate_day(network, default_sensors(network), seed=2, step=step, hours=step / 400)
+    short = run(day, options=COMPRESSED)
+    monkeypatch.setattr("gasdse_plugins.estimators.mixture.compressed._FLEETING", 0.0)
+    whole = run(day, options=COMPRESSED)
+    ranks = [each.snapshots[-1].estimate.covariance.root().shape[1] for each in (short, whole)]
+    assert (ranks[0] < ranks[1] - 10) == is_cut
+    std = whole.get("pressure_std")
+    # What is cut is left to the samples, which are good to about a tenth.
+    assert short.get("pressure_std") == pytest.approx(std, rel=0.12)
+    assert np.abs((short.get("pressure") - whole.get("pressure")) / std).max() < 0.2
+
+
 def test_the_shortcuts_for_many_meters_change_nothing(run, monkeypatch):
     network = comb(30)
     day = simulate_day(network, default_sensors(network), seed=0, hours=3, conditions=["spikes"])

@@ -6,7 +6,6 @@ noise. A priori they are independent and standard normal, and the readings see t
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 from scipy.linalg import qr
@@ -34,20 +33,18 @@ class Update:
 
     def causes(self, innovations: Matrix) -> Matrix:
         """Return the likeliest causes (u, c) of the columns `innovations` (m, c)."""
-        return ((self.precision @ innovations).T @ self._weighted).T
+        causes = (self.precision @ innovations).T @ self.sensitivity
+        causes *= self.spread**2
+        return causes.T
 
     def gain(self, functions: Matrix) -> Matrix:
         """Return how `functions` (f, u) of the causes follow each innovation, (f, m)."""
-        return np.asarray(functions @ self._weighted.T @ self.precision)
+        return np.asarray((functions * self.spread**2) @ self.sensitivity.T @ self.precision)
 
     def error_root(self, functions: Matrix) -> Matrix:
         """Return a root (f, u + m) of the posterior covariance of `functions` (f, u), in Joseph's form."""
         gain = self.gain(functions)
         return np.hstack([(functions - gain @ self.sensitivity) * self.spread, gain * self.noise])
-
-    @cached_property
-    def _weighted(self) -> Matrix:
-        return self.sensitivity * self.spread**2
 
 
 class Projection(ABC):

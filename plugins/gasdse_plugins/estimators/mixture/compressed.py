@@ -23,9 +23,11 @@ from gasdse_plugins.estimators.mixture.belief import Belief, Projection, Update
 # Besides the shared states, this many that weigh most on the sensors are watched singly.
 _PROMINENT = 12
 _MANY_METERS = 300
-# After a scan, a mix of watched functions that is known to a thousandth of their deviations is left to the
-# samples. Before it, deviations may be far above the noise, so only what rounding hides is left out.
-_SLIGHT, _ROUNDING = 1e-6, 1e-9
+# A mix of watched functions is left to the samples if it stays below these shares of their deviations: what
+# rounding hides, what is slight once the scan is taken, and what is slight if the gas will also forget it.
+_ROUNDING, _SLIGHT, _FLEETING = 3e-5, 1e-3, 0.1
+# The gas forgets if less than this share of a surplus outlasts a step.
+_FORGETS = 0.25
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,7 +35,7 @@ class CompressedBelief(Belief):
     """P, with the samples of the error.
 
     Attributes:
-        landmarks: Functions of the state that are watched although no sensor reads them.
+        landmarks: Functions of the state that are watched although no sensor reads them; the linepack first.
         core: L, (n, r).
         local: The states that the diagonal part covers.
         local_std: √D on them.
@@ -133,9 +135,12 @@ class _CompressedProjection(Projection):
         # Between meters it is sparse plus low rank.
         belief, (by_state, by_noise) = self._belief, self._direct_by
         local = by_state[:, belief.local] * belief.local_std
-        kept, removed = by_state @ belief.core, local @ belief.seen
+        is_common = np.bincount(by_noise.indices, minlength=by_noise.shape[1]) >= _MANY_METERS
+        common, own = by_noise[:, is_common], by_noise[:, ~is_common]
+        kept, removed = np.hstack([by_state @ belief.core, common.toarray()]), local @ belief.seen
         between = np.hstack([kept, removed]) @ np.hstack([kept, -removed]).T
-        between += (local @ local.T + by_noise @ by_noise.T).toarray()
+        sparse = (local @ local.T + own @ own.T).tocoo()
+        between[sparse.row, sparse.col] += sparse.data
         with_others = self._watched_causes[self._row_of] @ self.sensitivity.T
         covariance = np.empty((len(self._is_direct),) * 2)
         covariance[np.ix_(self._is_direct, self._is_direct)] = between
@@ -147,20 +152,19 @@ class _CompressedProjection(Projection):
         noises = self._G.shape[1]
         variance, mixes = self._local_part(structure, update)
         local_std = np.sqrt(variance)
-        seen = _seen(mixes * local_std)
+        watched_root = update.error_root(self._watched_causes)
+        fleeting = self._fleeting(_lengths(watched_root), update.noise)
+        seen = _seen(mixes * local_std, fleeting)
         # The same basis must enter the core and leave the diagonal, or variance would be counted twice.
         mixes = np.divide(seen.T, local_std, out=np.zeros_like(seen.T), where=local_std > 0)
-        functions = np.vstack(
-            [
-                self._watched_causes,
-                belief.by_causes(structure.by_state, structure.by_noise, mixes),
-                belief.by_causes(self._B[structure.shared], self._G[structure.shared]),
-            ]
-        )
+        of_mixes = belief.by_causes(structure.by_state, structure.by_noise, mixes)
+        of_shared = belief.by_causes(self._B[structure.shared], self._G[structure.shared])
+        other_root = update.error_root(np.vstack([of_mixes, of_shared]))
 
         # Each column of the new core is the error that goes with one whitened watched function.
-        root = update.error_root(functions)
-        whitener = _whitener(root, _SLIGHT)
+        root = np.vstack([watched_root, other_root])
+        slight = np.maximum(np.pad(fleeting, (0, len(other_root))), _SLIGHT * _lengths(root))
+        whitener = _whitener(root, slight)
         of_causes, of_readings = np.split((whitener @ root).T, [len(update.spread)])
         causes = update.spread[:, None] * of_causes
         missed = update.sensitivity @ causes - update.noise[:, None] * of_readings
@@ -186,6 +190,17 @@ class _CompressedProjection(Projection):
         return CompressedBelief(
             belief.landmarks, core, structure.local, local_std, seen, samples, remainder, belief.scans + 1
         )
+
+    def _fleeting(self, deviation: Vector, noise: Vector) -> Vector:
+        """Return how much of each watched function is too small for this scan, and gone by the next.
+
+        Where the gas remembers, small parts add up. And a function that was not read has no noise to go by.
+        """
+        landmarks, fleeting = self._belief.landmarks, np.zeros(len(deviation))
+        linepack, by_last_state = landmarks[[0]].toarray()[0], self._watched_by[0][-landmarks.shape[0]]
+        if self._belief.scans and abs(by_last_state @ linepack) < _FORGETS * (linepack @ linepack):
+            fleeting[self._row_of] = _FLEETING * np.minimum(deviation[self._row_of], noise[~self._is_direct])
+        return fleeting
 
     def _local_part(self, structure: _Structure, update: Update) -> tuple[Vector, Matrix]:
         """Return D after the scan, and the mix of the local states that each watched row feels."""
@@ -218,28 +233,32 @@ class _CompressedProjection(Projection):
         return noise, innovations
 
 
-def _seen(mixes: Matrix) -> Matrix:
+def _seen(mixes: Matrix, slight: Vector) -> Matrix:
     """Return V: an orthonormal basis of the rows `mixes`, and of the states that weigh most in them."""
     shares = mixes**2 / np.maximum(_squares(mixes), 1e-300)[:, None]
     weight = shares.sum(axis=0)
     prominent = np.argsort(-weight, kind="stable")[: min(_PROMINENT, np.count_nonzero(weight))]
     rest = mixes.copy()
     rest[:, prominent] = 0.0
-    return np.vstack([_whitener(rest, _ROUNDING) @ rest, np.arange(len(weight)) == prominent[:, None]]).T
+    return np.vstack([_whitener(rest, slight) @ rest, np.arange(len(weight)) == prominent[:, None]]).T
 
 
-def _whitener(rows: Matrix, least: float) -> Matrix:
-    """Return W such that W `rows` has orthonormal rows, but for mixes of relative variance below `least`."""
+def _whitener(rows: Matrix, slight: Vector) -> Matrix:
+    """Return W such that W `rows` is orthonormal, and spans each row up to a part no longer than `slight`."""
     gram = rows @ rows.T
-    scale = np.sqrt(gram.diagonal())
-    scale = np.divide(1, scale, out=np.zeros_like(scale), where=scale > 0)
+    slight = np.maximum(slight, _ROUNDING * np.sqrt(gram.diagonal()))
+    scale = np.divide(1, slight, out=np.zeros_like(slight), where=slight > 0)
     values, vectors = np.linalg.eigh(gram * np.outer(scale, scale))
-    kept = values > least
+    kept = values > 1
     return np.asarray((vectors[:, kept] / np.sqrt(values[kept])).T * scale)
 
 
 def _squares(rows: Matrix) -> Vector:
     return np.asarray(np.einsum("ij,ij->i", rows, rows))
+
+
+def _lengths(rows: Matrix) -> Vector:
+    return np.sqrt(_squares(rows))
 
 
 def _dense(matrix: Matrix | Sparse) -> Matrix:

@@ -187,7 +187,7 @@ class Mixture(Estimator):
         # The factor keeps S definite where a sensor is more precise than the arithmetic.
         np.fill_diagonal(covariance, (1 + 1e-12) * covariance.diagonal() + scan.variances)
         jump_causes = len(causes) - len(self.process.disturbances) + self._abrupt
-        jumps = sensitivity[:, jump_causes]
+        jumps = sensitivity.take(jump_causes, axis=1)
         surprise = Surprise(scan.channels, deviation, scan.values - at_prior, covariance, jumps, hours)
         judgement = self._health.weigh(surprise)
         weighing, far_jumps = judgement.weighing, np.abs(causes[jump_causes]) > _FAR
