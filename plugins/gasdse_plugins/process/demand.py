@@ -8,6 +8,7 @@ from pydantic import PositiveFloat
 
 from gasdse_framework.interfaces import Disturbance, Options, Vector
 from gasdse_framework.network import Network
+from gasdse_plugins.process.deliverable import deliverable
 
 HOUR = 3600.0
 
@@ -18,6 +19,8 @@ Entries: TypeAlias = tuple[ArrayLike, ArrayLike, ArrayLike]
 _LOW_LEVEL = 0.1
 # The share of its nominal size that a load's drift never falls below.
 _LEAST_SIZE = 0.3
+# A load that is nominally zero is sized at no more than this share of what would starve its node.
+_IDLE_SHARE = 0.3
 
 
 class DemandOptions(Options):
@@ -58,7 +61,9 @@ class Demand:
         nodes = np.flatnonzero(network.has_load)
         self._options = options
         self._nominal = network.nominal_offtake[nodes]
-        self._scale = np.where(self._nominal == 0, 0.5 * network.typical_load, np.abs(self._nominal))
+        # An idle load on a thin branch must not be expected to take more than the branch can carry.
+        idle = np.minimum(0.5 * network.typical_load, _IDLE_SHARE * deliverable(network)[nodes])
+        self._scale = np.where(self._nominal == 0, idle, np.abs(self._nominal))
         self._loads = np.arange(len(nodes))
         self._level, self._trend = np.array([len(nodes)]), np.array([len(nodes) + 1])
         self.size = len(nodes) + 2
