@@ -74,3 +74,24 @@ def test_a_station_that_hardly_flows_is_followed(seed):
         now = tracker.step(900 * scan, dict(zip(names, random.normal(true, std), strict=True)))
         assert set(now.status) == {"ok"}
         assert now.pressure == pytest.approx(true, abs=4 * std)
+
+
+def test_two_stations_behind_check_valves_are_both_turned_down():
+    """The outlet follows whichever lifts more, so an iteration that lowers one hands over to the other."""
+
+    def station(ratio):
+        nodes = [Node("in", pressure=50 * BAR), Node("a"), Node("b"), Node("out", offtake=2.0)]
+        units = [Compressor(f"C{n}", "in", n, ratio=ratio, check_valve=True) for n in "ab"]
+        return Network(nodes, [*units, *(Pipe(n, n, "out", length=2e3, diameter=0.5) for n in "ab")])
+
+    process, std = model(station(1.5)), 0.02 * BAR
+    true = process.evaluate(Quantity.PRESSURE, process.initial_state(Boundary.nominal(station(1.5))))
+    gauges = {"in": true[0], "a": true[1]}
+    sensors = [Sensor(name=n, quantity="pressure", element=n, unit="Pa", std=std) for n in gauges]
+    network = station(1.6)
+    network = replace(network, branches=[replace(network.branches[0], ratio=1.61), *network.branches[1:]])
+    tracker = Tracker(network, sensors)
+    for scan in range(6):
+        now = tracker.step(900 * scan, gauges)
+        assert set(now.status) == {"ok"}
+        assert now.pressure == pytest.approx(true, abs=3 * std)

@@ -41,7 +41,7 @@ _ASTRAY = 10.0
 # Once several sensors feel a cause move by this many deviations, the model is linearised again even if it
 # agrees: the timing of a jump only shows in the linearisation about that jump.
 _FAR = 6.0
-_HALVINGS = 6
+_HALVINGS, _REPAIRS = 6, 3
 # With fewer sensors than this, a large network is also watched at some nodes without one.
 _LEAST_WATCHED = 32
 
@@ -57,7 +57,7 @@ class MixtureOptions(Options):
     jump_frequency: PositiveFloat = 1.0
     """A factor on how often loads, pressures and settings are expected to jump."""
     iterations: PositiveInt = 8
-    """The most linearisations for one scan."""
+    """The most linearisations for one scan. If they end without agreement, up to three more repair it."""
     exact_states: int = Field(700, ge=0)
     """Up to this many states the covariance is exact; beyond, it is low rank plus diagonal."""
     samples: int = Field(40, ge=8)
@@ -68,7 +68,8 @@ class MixtureOptions(Options):
 class _Attempt:
     """One iteration, and the step that its causes lead to.
 
-    `mismatch` is how far that step's readings are from their linear prediction, in deviations.
+    `miss` is how far that step's readings are from their linear prediction, and `mismatch` its largest
+    value in deviations.
     """
 
     projection: Projection
@@ -77,6 +78,7 @@ class _Attempt:
     update: Update
     causes: Vector
     transition: Transition
+    miss: Vector
     mismatch: float
     is_final: bool
 
@@ -159,8 +161,9 @@ class Mixture(Estimator):
     ) -> _Attempt:
         """Find the likeliest causes by Gauss-Newton.
 
-        Across a kink, such as a check valve's closing, the iterations can go astray. Then the attempt that
-        the model agreed with best is kept.
+        Across a kink, such as a check valve's closing, the iterations can go astray, or hop to and fro as
+        each undoes what the last one did. Then the attempt that the model agreed with best is repaired: its
+        causes change by the least that brings the readings to where it meant them to be.
         """
         attempt = best = self._attempt(transition, None, linearise, scan, hours)
         for _ in range(self.options.iterations - 1):
@@ -168,6 +171,12 @@ class Mixture(Estimator):
                 break
             attempt = self._attempt(attempt.transition, attempt, linearise, scan, hours)
             best = attempt if attempt.mismatch < max(best.mismatch, _AGREEMENT) else best
+        attempt = best
+        for _ in range(min(_REPAIRS, self.options.iterations - 1)):
+            if best.mismatch < _AGREEMENT:
+                break
+            attempt = self._attempt(attempt.transition, attempt, linearise, scan, hours, is_repair=True)
+            best = attempt if attempt.mismatch < best.mismatch else best
         return best
 
     def _attempt(
@@ -177,6 +186,8 @@ class Mixture(Estimator):
         linearise: Linearise,
         scan: Observation,
         hours: float | None,
+        *,
+        is_repair: bool = False,
     ) -> _Attempt:
         """Solve the scan with the model linearised `about` the step that the `last` attempt made."""
         projection = self._belief.project(about, scan.model.jacobian(about.after), scan.channels)
@@ -200,15 +211,20 @@ class Mixture(Estimator):
             weighing.added = dict(last.judgement.weighing.added)
         update = self._update(sensitivity, deviation, weighing)
 
-        target = update.causes(surprise.innovation[:, None])[:, 0]
+        if last and is_repair:
+            target = causes - update.causes(last.miss[:, None])[:, 0]
+        else:
+            target = update.causes(surprise.innovation[:, None])[:, 0]
         reached, transition = self._approach(causes, target, linearise)
-        mismatch = scan.predict(transition.after) - at_prior - sensitivity @ target
+        miss = scan.predict(transition.after) - at_prior - sensitivity @ target
         scale = np.maximum(deviation, _FINEST * np.sqrt(covariance.diagonal()))
-        worst = np.abs(mismatch / scale).max(initial=0.0)
+        worst = np.abs(miss / scale).max(initial=0.0)
         far = np.flatnonzero(np.abs(target - causes) > _FAR)
         felt = np.abs(sensitivity[:, far] * (target - causes)[far]) > deviation[:, None]
         is_final = worst < _AGREEMENT and (felt.sum(axis=0) < 2).all()
-        return _Attempt(projection, surprise, judgement, update, reached, transition, worst, bool(is_final))
+        return _Attempt(
+            projection, surprise, judgement, update, reached, transition, miss, worst, bool(is_final)
+        )
 
     def _update(self, sensitivity: Matrix, noise: Vector, weighing: Weighing) -> Update:
         variance = np.ones(sensitivity.shape[1])
