@@ -87,6 +87,19 @@ def test_a_lasting_change_that_nothing_contradicts_is_followed(network, sensors,
     assert changed.error("offtake")[-1, network.node_index("c")] == pytest.approx(0.7, abs=0.1)
 
 
+def test_a_plant_that_has_jumped_once_is_followed_at_once_from_then_on(network, sensors, run):
+    meter = [sensor for sensor in sensors if sensor.name == "FT-c"]
+    off, on, surge = 44, 52, 60
+
+    def cycle(readings):
+        readings["FT-c"][START:off] += 0.7
+        readings["FT-c"][on:] += 0.7
+        readings["FT-c"][surge] += 2.0
+
+    status = run(simulate_day(network, meter, seed=1, hours=16), cycle).status("FT-c")
+    assert status[[START, off - 1, off, on, surge]].tolist() == ["outlier", "ok", "ok", "ok", "outlier"]
+
+
 def test_the_audit_overturns_a_verdict_that_confirms_itself(day):
     tracker = Tracker(day.network, day.sensors)
     state = tracker.assimilate(day.scans[0]).estimate.mean

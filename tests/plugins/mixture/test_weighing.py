@@ -9,7 +9,9 @@ RANDOM = np.random.default_rng(0)
 JUMPS = RANDOM.normal(size=(6, 2))
 COVARIANCE = JUMPS @ JUMPS.T + np.eye(6)
 NOISE = RANDOM.normal(size=6)
-TAILS = priors.outliers(np.ones(6), 0.002) + priors.jumps(2, 0.25, 1.0)
+TAILS = priors.faults(np.ones(6), 0.002, np.full(6, np.nan), np.zeros(6)) + priors.jumps(
+    np.zeros(2), 0.25, 1.0
+)
 
 
 def settled(innovation):

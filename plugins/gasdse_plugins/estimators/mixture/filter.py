@@ -28,7 +28,7 @@ from gasdse_plugins.estimators.mixture.audit import Audit
 from gasdse_plugins.estimators.mixture.belief import Belief, ExactBelief, ExactProjection, Projection, Update
 from gasdse_plugins.estimators.mixture.compressed import CompressedBelief
 from gasdse_plugins.estimators.mixture.health import Health, Judgement, Surprise
-from gasdse_plugins.estimators.mixture.jumps import jump_events
+from gasdse_plugins.estimators.mixture.jumps import LastJumps, jump_events
 from gasdse_plugins.estimators.mixture.ramps import MOST_SOURCES, Ramps
 from gasdse_plugins.estimators.mixture.repeats import Repeats
 from gasdse_plugins.estimators.mixture.weighing import Weighing
@@ -100,6 +100,7 @@ class Mixture(Estimator):
             channels, len(self._abrupt), self.options.outlier_rate, self.options.jump_frequency
         )
         self._repeats, self._audit = Repeats(channels), Audit(self.process, channels)
+        self._last_jumps = LastJumps(self._abrupt)
         self._leaking = {leak.branch for leak in boundary.leaks}
         self._belief = self._certainty(nominal.after, channels)
         is_small = isinstance(self._belief, ExactBelief) and channels + len(self._abrupt) <= MOST_SOURCES
@@ -134,7 +135,9 @@ class Mixture(Estimator):
         status[~stuck] = self._health.record(solved.surprise, judgement, self._repeats.run[live.channels] > 2)
         events = []
         if hours is not None:
-            events = jump_events(self.process, noise * np.sqrt(min(hours, 1.0)), predicted.after, self._mean)
+            sizes = noise * np.sqrt(min(hours, 1.0))
+            events = jump_events(self.process, sizes, predicted.after, self._mean)
+            self._last_jumps.record(solved.transition, noise, sizes)
         if events or judgement.garbled:
             self._audit.forget()
         elif ruling := self._audit.review(self._mean, live, status[~stuck] != Status.OK):
@@ -198,8 +201,8 @@ class Mixture(Estimator):
         # The factor keeps S definite where a sensor is more precise than the arithmetic.
         np.fill_diagonal(covariance, (1 + 1e-12) * covariance.diagonal() + scan.variances)
         jump_causes = len(causes) - len(self.process.disturbances) + self._abrupt
-        jumps = sensitivity.take(jump_causes, axis=1)
-        surprise = Surprise(scan.channels, deviation, scan.values - at_prior, covariance, jumps, hours)
+        jumps = sensitivity.take(jump_causes, axis=1), self._last_jumps.as_noise(about)
+        surprise = Surprise(scan.channels, deviation, scan.values - at_prior, covariance, *jumps, hours)
         judgement = self._health.weigh(surprise)
         weighing, far_jumps = judgement.weighing, np.abs(causes[jump_causes]) > _FAR
         if (

@@ -40,6 +40,7 @@ class Surprise:
         innovation: ν, (m,).
         covariance: S, (m, m).
         jumps: How each disturbance that can jump would move ν, (m, j).
+        last_jumps: The last large jump of each, in the same units, or zero, (j,).
         hours: Since the last scan; None at the start.
     """
 
@@ -48,6 +49,7 @@ class Surprise:
     innovation: Vector
     covariance: Matrix
     jumps: Matrix
+    last_jumps: Vector
     hours: float | None
 
 
@@ -100,7 +102,7 @@ class Health:
         channels, noise = surprise.channels, surprise.noise
         weighing = Weighing(surprise.covariance, surprise.innovation, surprise.jumps)
         frequency = self._jump_frequency * (_UNSETTLED if self._unsettled else 1)
-        jumps = priors.jumps(surprise.jumps.shape[1], surprise.hours, frequency)
+        jumps = priors.jumps(surprise.last_jumps, surprise.hours, frequency)
         offset, ruled = self._offset[channels], self._ruled[channels]
         faults = priors.faults(noise, self._outlier_rate, offset, self._offset_std[channels])
         faults.log_odds[:] += _RULING_ODDS * np.sign(ruled)[:, None]

@@ -1,12 +1,40 @@
-"""Tells the operator of the abrupt changes that the filter has followed."""
+"""Remembers the abrupt changes that the filter has followed, and tells the operator of them."""
 
 import numpy as np
 
-from gasdse_framework.interfaces import Event, ProcessModel, Quantity, Vector
+from gasdse_framework.interfaces import Event, Indices, ProcessModel, Quantity, Transition, Vector
 from gasdse_framework.network import BAR
 
 # A jump is news from this many hours' drift on.
 _NEWS = 8.0
+
+
+class LastJumps:
+    """The last large jump of each `abrupt` disturbance.
+
+    It is kept in the units of the state that it moved, because a load's noise grows with the load.
+    """
+
+    def __init__(self, abrupt: Indices) -> None:
+        self._abrupt, self._change = abrupt, np.zeros(len(abrupt))
+
+    def record(self, step: Transition, noise: Vector, sizes: Vector) -> None:
+        """Take the `noise` of a step, and its `sizes` in units of an hour's drift."""
+        large = np.flatnonzero(np.abs(sizes[self._abrupt]) > _NEWS)
+        self._change[large] = noise[self._abrupt[large]] * self._unit(step, large)
+
+    def as_noise(self, step: Transition) -> Vector:
+        """Return the noise that would repeat each in this step; zero where there has been none."""
+        noise, jumped = np.zeros(len(self._abrupt)), np.flatnonzero(self._change)
+        unit = self._unit(step, jumped)
+        noise[jumped] = self._change[jumped] / np.where(unit > 0, unit, np.inf)
+        return noise
+
+    def _unit(self, step: Transition, which: Indices) -> Vector:
+        if not len(which):
+            return np.zeros(0)
+        moves = step.G[:, self._abrupt[which]].toarray()[np.flatnonzero(step.explicit)]
+        return np.asarray(np.linalg.norm(moves, axis=0))
 
 
 def jump_events(process: ProcessModel, sizes: Vector, predicted: Vector, corrected: Vector) -> list[Event]:

@@ -12,6 +12,8 @@ _OUTLIER_SHARES = np.array([0.025, 0.025, 0.05, 0.35, 0.25, 0.15, 0.1, 0.05])
 # Jumps are rarer the larger they are. Their sizes are in units of an hour's drift, their rates per hour.
 _JUMP_SIZES = np.array([1.5, 5.0, 15.0, 50.0, 150.0, 500.0, 1500.0, 5000.0])
 _JUMP_RATES = np.array([6e-2, 2.5e-2, 6e-4, 4e-5, 6e-6, 6e-7, 6e-8, 6e-9])
+# How often per hour a large jump is undone, and how exactly.
+_RETURN_RATE, _RETURN_SPREAD = 0.1, 0.2
 # At the start, a nominal value may be wrong by this many spreads, with these odds.
 _START_SIZES = np.array([2.0, 4.0, 8.0, 16.0, 32.0, 64.0, 128.0, 256.0])
 _START_ODDS = np.array([5e-2, 1e-2, 2e-3, 5e-4, 1e-4, 1e-5, 1e-6, 1e-7])
@@ -39,6 +41,11 @@ class Tails:
             *(np.vstack([getattr(self, f), getattr(other, f)]) for f in ("log_odds", "mean", "variance"))
         )
 
+    def expecting(self, log_odds: Vector, mean: Vector, std: Vector) -> "Tails":
+        """Return these tails with one more component for each candidate."""
+        pairs = (self.log_odds, log_odds), (self.mean, mean), (self.variance, std**2)
+        return Tails(*map(np.column_stack, pairs))
+
     def __getitem__(self, candidates: Indices) -> "Tails":
         return Tails(self.log_odds[candidates], self.mean[candidates], self.variance[candidates])
 
@@ -64,25 +71,28 @@ def outliers(noise: Vector, rate: float) -> Tails:
 def faults(noise: Vector, rate: float, offset: Vector, offset_std: Vector) -> Tails:
     """Return the same, where the readings with a finite `offset` were found wrong by that much last time."""
     tails, suspect = outliers(noise, rate), np.isfinite(offset)
-    tails.log_odds[suspect] = np.log(_CHANGES)
+    tails.log_odds[suspect, 0], tails.log_odds[suspect, 1:] = -np.inf, np.log(_CHANGES)
     # An offset that hardly stands out would match a healthy reading too, so it earns less.
     clarity = np.minimum(np.abs(offset[suspect]) / (_CLEAR * offset_std[suspect]), 1.0)
-    tails.log_odds[suspect, 0] = np.log(_GOES_ON * clarity**4 + 1e-12)
-    tails.mean[suspect, 0], tails.variance[suspect, 0] = offset[suspect], offset_std[suspect] ** 2
-    return tails
+    goes_on = np.full(len(noise), -np.inf)
+    goes_on[suspect] = np.log(_GOES_ON * clarity**4 + 1e-12)
+    return tails.expecting(goes_on, np.nan_to_num(offset), offset_std)
 
 
-def jumps(count: int, hours: float | None, frequency: float) -> Tails:
-    """Return the tails of `count` disturbances over a step of `hours`, or at the start."""
+def jumps(last: Vector, hours: float | None, frequency: float) -> Tails:
+    """Return the tails of disturbances over a step of `hours`, or at the start.
+
+    `last` is the last large jump of each, or zero. What was switched on is likely to be switched off.
+    """
     if hours is None:
         odds, sizes = _START_ODDS, _START_SIZES
     else:
         odds, sizes = frequency * _JUMP_RATES * min(hours, 2.0), _JUMP_SIZES / np.sqrt(min(hours, 2.0))
     # Without evidence, no jump may be likelier than none.
     odds = np.minimum(odds, 0.5 / len(odds))
-    return Tails(
-        np.tile(np.log(odds), (count, 1)), np.zeros((count, len(sizes))), np.tile(sizes**2, (count, 1))
-    )
+    tails = Tails(*(np.tile(each, (len(last), 1)) for each in (np.log(odds), 0 * sizes, sizes**2)))
+    back = np.log(_RETURN_RATE * min(hours or 2.0, 2.0))
+    return tails.expecting(np.where(last == 0, -np.inf, back), -last, _RETURN_SPREAD * last)
 
 
 def ramps(channels: int, disturbances: int, hours: float) -> Tails:
