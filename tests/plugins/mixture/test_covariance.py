@@ -67,7 +67,7 @@ def test_the_shortcuts_for_many_meters_change_nothing(run, monkeypatch):
     network = comb(30)
     day = simulate_day(network, default_sensors(network), seed=0, hours=3, conditions=["spikes"])
     plain = run(day, options=COMPRESSED)
-    monkeypatch.setattr("gasdse_plugins.estimators.mixture.compressed._MANY_METERS", 0)
+    monkeypatch.setattr("gasdse_plugins.estimators.mixture.compressed._MANY_METERS", 3)
     monkeypatch.setattr("gasdse_plugins.estimators.mixture.weighing._MANY_ROWS", 0)
     short = run(day, options=COMPRESSED)
     assert plain.flagged() == short.flagged() != set()

@@ -18,14 +18,15 @@ import numpy as np
 from scipy.sparse import csr_array, issparse, vstack
 
 from gasdse_framework.interfaces import Indices, Matrix, Sparse, Transition, Vector
+from gasdse_plugins.estimators.mixture.bases import basis_with_axes, squares, whitener
 from gasdse_plugins.estimators.mixture.belief import Belief, Projection, Update
 
 # Besides the shared states, this many that weigh most on the sensors are watched singly.
 _PROMINENT = 12
 _MANY_METERS = 300
-# A mix of watched functions is left to the samples if it stays below these shares of their deviations: what
-# rounding hides, what is slight once the scan is taken, and what is slight if the gas will also forget it.
-_ROUNDING, _SLIGHT, _FLEETING = 3e-5, 1e-3, 0.1
+# A mix of watched functions is left to the samples if, after a scan, it stays below this share of their
+# deviations; or below the second, if the gas will also forget it.
+_SLIGHT, _FLEETING = 1e-3, 0.1
 # The gas forgets if less than this share of a surplus outlasts a step.
 _FORGETS = 0.25
 
@@ -149,12 +150,11 @@ class _CompressedProjection(Projection):
 
     def posterior(self, update: Update) -> Belief:
         belief, structure = self._belief, _Structure(self._transition)
-        noises = self._G.shape[1]
         variance, mixes = self._local_part(structure, update)
         local_std = np.sqrt(variance)
         watched_root = update.error_root(self._watched_causes)
-        fleeting = self._fleeting(_lengths(watched_root), update.noise)
-        seen = _seen(mixes * local_std, fleeting)
+        fleeting = self._fleeting(np.sqrt(squares(watched_root)), update.noise)
+        seen = basis_with_axes(mixes * local_std, fleeting, _PROMINENT)
         # The same basis must enter the core and leave the diagonal, or variance would be counted twice.
         mixes = np.divide(seen.T, local_std, out=np.zeros_like(seen.T), where=local_std > 0)
         of_mixes = belief.by_causes(structure.by_state, structure.by_noise, mixes)
@@ -163,33 +163,39 @@ class _CompressedProjection(Projection):
 
         # Each column of the new core is the error that goes with one whitened watched function.
         root = np.vstack([watched_root, other_root])
-        slight = np.maximum(np.pad(fleeting, (0, len(other_root))), _SLIGHT * _lengths(root))
-        whitener = _whitener(root, slight)
-        of_causes, of_readings = np.split((whitener @ root).T, [len(update.spread)])
-        causes = update.spread[:, None] * of_causes
-        missed = update.sensitivity @ causes - update.noise[:, None] * of_readings
-        # The samples take the same gain, so they show the true error of this filter and not its opinion.
-        sample_noise, innovations = self._draw(update)
-        left = update.causes(-np.hstack([missed, innovations]))
-        left[:, : len(whitener)] += causes
-        before, noise = belief.error(left[:-noises]), left[-noises:]
-        before[:, len(whitener) :] += belief.samples
-        noise[:, len(whitener) :] += sample_noise
-        after = np.split(self._transition.propagate(before, noise), [len(whitener)], axis=1)
-        # As views, they would be copied again by every sparse product.
-        core, samples = map(np.ascontiguousarray, after)
+        slight = np.maximum(np.pad(fleeting, (0, len(other_root))), _SLIGHT * np.sqrt(squares(root)))
+        whiten = whitener(root, slight)
+        core, samples = self._carry(update, whiten @ root)
 
         watched = np.vstack(
             [self._watched @ samples, mixes @ samples[structure.local], samples[structure.shared]]
         )
-        remainder = (samples - core @ (whitener @ watched)) / np.sqrt(samples.shape[1])
+        remainder = (samples - core @ (whiten @ watched)) / np.sqrt(samples.shape[1])
         # The remainder's variance is known for the local states, so there the sampling error is removed.
-        known = variance * np.maximum(1 - _squares(seen), 0)
-        sampled = _squares(remainder[structure.local])
+        known = variance * np.maximum(1 - squares(seen), 0)
+        sampled = squares(remainder[structure.local])
         remainder[structure.local] *= np.sqrt(known / np.where(sampled > 0, sampled, 1.0))[:, None]
         return CompressedBelief(
             belief.landmarks, core, structure.local, local_std, seen, samples, remainder, belief.scans + 1
         )
+
+    def _carry(self, update: Update, root: Matrix) -> tuple[Matrix, Matrix]:
+        """Return the errors after the scan that go with the orthonormal rows `root`, and the new samples."""
+        belief, rank, noises = self._belief, len(root), self._G.shape[1]
+        of_causes, of_readings = np.split(root.T, [len(update.spread)])
+        causes = update.spread[:, None] * of_causes
+        # It is zero but for rounding, which a very precise sensor would magnify.
+        missed = update.sensitivity @ causes - update.noise[:, None] * of_readings
+        # The samples take the same gain, so they show the true error of this filter and not its opinion.
+        sample_noise, innovations = self._draw(update)
+        left = update.causes(-np.hstack([missed, innovations]))
+        left[:, :rank] += causes
+        before, noise = belief.error(left[:-noises]), left[-noises:]
+        before[:, rank:] += belief.samples
+        noise[:, rank:] += sample_noise
+        after = self._transition.propagate(before, noise)
+        # As views, they would be copied again by every sparse product.
+        return np.ascontiguousarray(after[:, :rank]), np.ascontiguousarray(after[:, rank:])
 
     def _fleeting(self, deviation: Vector, noise: Vector) -> Vector:
         """Return how much of each watched function is too small for this scan, and gone by the next.
@@ -231,34 +237,6 @@ class _CompressedProjection(Projection):
         innovations[~self._is_direct] += (by_state @ samples + by_noise @ noise)[self._row_of]
         innovations[self._is_direct] += self._direct_by[0] @ samples + self._direct_by[1] @ noise
         return noise, innovations
-
-
-def _seen(mixes: Matrix, slight: Vector) -> Matrix:
-    """Return V: an orthonormal basis of the rows `mixes`, and of the states that weigh most in them."""
-    shares = mixes**2 / np.maximum(_squares(mixes), 1e-300)[:, None]
-    weight = shares.sum(axis=0)
-    prominent = np.argsort(-weight, kind="stable")[: min(_PROMINENT, np.count_nonzero(weight))]
-    rest = mixes.copy()
-    rest[:, prominent] = 0.0
-    return np.vstack([_whitener(rest, slight) @ rest, np.arange(len(weight)) == prominent[:, None]]).T
-
-
-def _whitener(rows: Matrix, slight: Vector) -> Matrix:
-    """Return W such that W `rows` is orthonormal, and spans each row up to a part no longer than `slight`."""
-    gram = rows @ rows.T
-    slight = np.maximum(slight, _ROUNDING * np.sqrt(gram.diagonal()))
-    scale = np.divide(1, slight, out=np.zeros_like(slight), where=slight > 0)
-    values, vectors = np.linalg.eigh(gram * np.outer(scale, scale))
-    kept = values > 1
-    return np.asarray((vectors[:, kept] / np.sqrt(values[kept])).T * scale)
-
-
-def _squares(rows: Matrix) -> Vector:
-    return np.asarray(np.einsum("ij,ij->i", rows, rows))
-
-
-def _lengths(rows: Matrix) -> Vector:
-    return np.sqrt(_squares(rows))
 
 
 def _dense(matrix: Matrix | Sparse) -> Matrix:
