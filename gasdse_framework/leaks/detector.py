@@ -67,7 +67,7 @@ class LeakDetector:
         for scans in WINDOWS:
             if scans <= len(evidence) and not evidence.is_quiet(scans):
                 fit, odds = evidence.weigh(scans)
-                if odds > ALARM and fit.complete:
+                if odds > ALARM and fit.complete and evidence.stands(fit, scans):
                     findings.append((fit, scans))
         # The window that holds the leak and nothing before it shows it most strongly.
         best, self._age = max(findings, key=lambda found: found[0].gain.max(), default=(None, 0))
@@ -80,18 +80,26 @@ class LeakDetector:
             self._settling -= 1
             return []
         pipe = int(np.searchsorted(self._evidence.pipes, leak.branch))
-        (fit, odds), (recent, recent_odds) = self._evidence.weigh(self._age), self._evidence.weigh(WINDOWS[0])
+        # Held on its pipe: the best leak anywhere may be a faulty meter, and would lend this one its rate.
+        (fit, odds), (recent, recent_odds) = (self._evidence.weigh(n, pipe) for n in (self._age, WINDOWS[0]))
         if recent.complete and abs(recent.rate[pipe] - fit.rate[pipe]) > 4 * recent.rate_std[pipe]:
             fit, odds, self._age = recent, recent_odds, WINDOWS[0]
-        self._absent = self._absent + 1 if odds < 0 and fit.rate[pipe] < 3 * fit.rate_std[pipe] else 0
+        elsewhere = self._elsewhere(pipe)
+        is_absent = not elsewhere and odds < 0 and fit.rate[pipe] < 3 * fit.rate_std[pipe]
+        self._absent = self._absent + 1 if is_absent else 0
         if self._absent >= _CONFIRMATIONS:
             self.forget()
             name = self._network.branch_names[leak.branch]
             return [Event("leak_ended", name, f"The readings no longer show a leak on pipe {name}.")]
-        elsewhere = odds > ALARM and fit.complete and fit.gain.max() - fit.gain[pipe] > _BETTER_PIPE
-        if confirmed := self._confirm(fit if elsewhere else None):
+        if confirmed := self._confirm(elsewhere):
             return self._adopt(confirmed, confirmed.best)
         return self._adopt(fit, pipe) if fit.complete and not self._absent and not elsewhere else []
+
+    def _elsewhere(self, pipe: int) -> LeakFit | None:
+        """Return the fit that puts the leak on another pipe, if that is clearly better."""
+        fit, odds = self._evidence.weigh(self._age)
+        is_better = odds > ALARM and fit.complete and fit.gain.max() - fit.gain[pipe] > _BETTER_PIPE
+        return fit if is_better and self._evidence.stands(fit, self._age) else None
 
     def _confirm(self, fit: LeakFit | None) -> LeakFit | None:
         """Once enough fits in a row are on one pipe or the next, return the one with the middle rate."""

@@ -14,6 +14,7 @@ from gasdse_framework.leaks.explanation import (
     LeakFit,
     cost_without_leak,
     fit_leak,
+    plain_faults,
     smallest_detectable,
 )
 from gasdse_framework.leaks.parity import Allowance, Parity
@@ -111,13 +112,29 @@ class Evidence:
         fit = fit_leak(problem, *self._ends)
         return fit.complete and fit.cost_without - fit.cost < ALARM
 
-    def weigh(self, scans: int) -> tuple[LeakFit, float]:
-        """Return the best leak over the last scans, and its log odds against there being none."""
-        problems = [self._parity(list(self._records)[-scans:], error) for error in _PIPE_ERRORS]
-        fits = [fit_leak(problem, *self._ends) for problem in problems]
+    def weigh(self, scans: int, on: int | None = None, without: Sequence[int] = ()) -> tuple[LeakFit, float]:
+        """Return the best leak over the last scans, and its log odds against there being none.
+
+        It may be held `on` one pipe, and judged `without` some sensors.
+        """
+        problems = [self._parity(list(self._records)[-scans:], error, without) for error in _PIPE_ERRORS]
+        fits = [fit_leak(problem, *self._ends, on) for problem in problems]
         with_leak = _HISTORY * self._misfit + np.array([fit.cost for fit in fits])
         without = _HISTORY * self._misfit + np.array([fit.cost_without for fit in fits])
         return fits[np.argmin(with_leak)], float(without.min() - with_leak.min())
+
+    def stands(self, fit: LeakFit, scans: int) -> bool:
+        """Say whether a leak is still likely without the sensors that have been wrong on their own.
+
+        Two faults can add up to the picture of a leak. But a leak moves all its sensors from the same moment
+        on, and faults begin one by one.
+        """
+        records, pipe, length = list(self._records), fit.best, WINDOWS[1]
+        place = self._ends[0][pipe], self._ends[1][pipe], fit.position[pipe]
+        spans = (records[end - length : end] for end in range(len(records), length - 1, -WINDOWS[0]))
+        problems = (self._parity(span, self._likeliest_error()) for span in spans)
+        wrong = {sensor for problem in problems for sensor in plain_faults(problem, *place)}
+        return not wrong or self.weigh(scans, without=sorted(wrong))[1] > ALARM
 
     def smallest_detectable(self) -> Vector:
         """Return the least rate in the middle of each pipe that would raise the alarm."""
@@ -128,11 +145,12 @@ class Evidence:
     def _likeliest_error(self) -> float:
         return _PIPE_ERRORS[np.argmin(self._misfit)]
 
-    def _parity(self, records: Sequence[Record], pipe_error: float) -> Parity:
+    def _parity(self, records: Sequence[Record], pipe_error: float, without: Sequence[int] = ()) -> Parity:
         network, modelled = self._network, np.zeros(len(self._network.nodes))
         for leak in (leak for record in records for leak in record.leaks):
             modelled[network.from_index[leak.branch]] += (1 - leak.position) * leak.rate / len(records)
             modelled[network.to_index[leak.branch]] += leak.position * leak.rate / len(records)
         residuals = np.array([record.residual for record in records])
         variances = np.array([record.variance for record in records])
+        residuals[:, list(without)] = np.nan
         return self.allowance.parity(residuals, variances, modelled, pipe_error)

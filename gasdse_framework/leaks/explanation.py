@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gasdse_framework.arrays import Indices, Vector
+from gasdse_framework.arrays import Indices, Matrix, Vector
 from gasdse_framework.leaks.parity import Parity
 from gasdse_framework.leaks.suspects import FAULT_COST, TINY, Search, beside, squares
 
@@ -51,20 +51,27 @@ def cost_without_leak(problem: Parity) -> float:
     return Search(problem.residual, problem.faults).best().cost + problem.width
 
 
-def fit_leak(problem: Parity, starts: Indices, ends: Indices) -> LeakFit:
-    """Fit a leak to each of the pipes from the nodes `starts` to `ends`, beside any faulty sensors."""
+def fit_leak(problem: Parity, starts: Indices, ends: Indices, on: int | None = None) -> LeakFit:
+    """Fit a leak to each of the pipes from the nodes `starts` to `ends`, beside any faulty sensors.
+
+    The faults and the cost are those that go with a leak `on` that pipe, or else on the best one.
+    """
     search = Search(problem.residual, problem.faults)
     alone = search.best()
 
+    def chosen(gain: Vector) -> int:
+        return int(np.argmax(gain)) if on is None else on
+
     def faults_beside(suspects: Sequence[int]) -> tuple[int, ...]:
         _, _, position, gain = _fit(problem, suspects, starts, ends)
-        pipe = int(np.argmax(gain))
-        leak = problem.withdrawal[:, [starts[pipe], ends[pipe]]] @ [[1 - position[pipe]], [position[pipe]]]
+        pipe = chosen(gain)
+        leak = _direction(problem, starts[pipe], ends[pipe], position[pipe])
         return tuple(sorted(Search(problem.residual, problem.faults, leak).best(suspects).faulty))
 
     def cost(faulty: tuple[int, ...]) -> float:
         left = squares(beside(problem.faults[:, faulty], problem.residual[:, None]))[0] / 2
-        return float(left - _fit(problem, faulty, starts, ends)[-1].max() + FAULT_COST * len(faulty))
+        gain = _fit(problem, faulty, starts, ends)[-1]
+        return float(left - gain[chosen(gain)] + FAULT_COST * len(faulty))
 
     # The first faults found may be real or may stand in for the leak, so the leak is tried after each.
     tried = {faults_beside(alone.faulty[:count]) for count in range(len(alone.faulty) + 1)}
@@ -80,10 +87,18 @@ def fit_leak(problem: Parity, starts: Indices, ends: Indices) -> LeakFit:
         gain,
         cost=least + LEAK_COST + problem.width,
         # A large leak is not quite linear, so a small share of it may stay unexplained.
-        complete=bool(misfit < size / 2 + 2 * np.sqrt(size) + 0.02 * gain.max()),
+        complete=bool(misfit < size / 2 + 2 * np.sqrt(size) + 0.02 * gain[chosen(gain)]),
         cost_without=rival.cost + problem.width,
         lookalikes=problem.sensors[sorted(set(rival.faulty) - set(faulty))],
     )
+
+
+def plain_faults(problem: Parity, start: int, end: int, position: float) -> Indices:
+    """Return the sensors that seem faulty, if they are clearly likelier than a leak at this place."""
+    alone = Search(problem.residual, problem.faults).best()
+    search = Search(problem.residual, problem.faults, _direction(problem, start, end, position))
+    with_leak = LEAK_COST + min(search.best().cost, search.best(alone.faulty).cost)
+    return problem.sensors[list(alone.faulty) if with_leak - alone.cost > ALARM else []]
 
 
 def smallest_detectable(problem: Parity, starts: Indices, ends: Indices) -> Vector:
@@ -96,6 +111,10 @@ def smallest_detectable(problem: Parity, starts: Indices, ends: Indices) -> Vect
     against_none = (ALARM + LEAK_COST) / (strength + TINY)
     against_one = (ALARM + LEAK_COST - FAULT_COST) / np.maximum(strength - mimicked, TINY)
     return np.asarray(np.sqrt(2 * np.maximum(against_none, against_one)))
+
+
+def _direction(problem: Parity, start: int, end: int, position: float) -> Matrix:
+    return np.asarray(problem.withdrawal[:, [start, end]] @ [[1 - position], [position]])
 
 
 def _fit(problem: Parity, faulty: Sequence[int], starts: Indices, ends: Indices) -> tuple[Vector, ...]:

@@ -3,7 +3,7 @@
     python tests/benchmarks/leaks.py [--days 50]
 
 Each seed gives a day with a leak of 0.5 to 5 % of the throughput, at a random place in a random pipe. It
-also gives a day without one, but with every kind of sensor fault and a load step.
+also gives a day with every kind of sensor fault and a load step, with that leak and without it.
 """
 
 import argparse
@@ -42,6 +42,7 @@ def trial(seed):
     )
     found, coverage = alarms(simulate_day(NETWORK, SENSORS, seed=seed, leak=(leak, start)))
     without = alarms(simulate_day(NETWORK, SENSORS, seed=seed, conditions=CONDITIONS))[0]
+    among = alarms(simulate_day(NETWORK, SENSORS, seed=seed, conditions=CONDITIONS, leak=(leak, start)))[0]
     row = {
         "pipe": NETWORK.branch_names[leak.branch],
         "position": leak.position,
@@ -50,15 +51,20 @@ def trial(seed):
         "early alarm": any(hour <= start for hour, _ in found),
         "false alarm": bool(without),
     }
-    if found := [(hour, event) for hour, event in found if hour > start]:
-        last = found[-1][1]
-        shared_nodes = set(last.element.split("-")) & set(row["pipe"].split("-"))
-        row |= {
-            "hours": found[0][0] - start,
-            "near": len(shared_nodes) > 0,
-            "rate error": abs(last.value / leak.rate - 1),
-        }
-    return row
+    return row | outcome(found, leak, start), row | outcome(among, leak, start)
+
+
+def outcome(found, leak, start):
+    found = [(hour, event) for hour, event in found if hour > start]
+    if not found:
+        return {"hours": np.nan, "near": False, "rate error": np.nan}
+    last = found[-1][1]
+    shared_nodes = set(last.element.split("-")) & set(NETWORK.branch_names[leak.branch].split("-"))
+    return {
+        "hours": found[0][0] - start,
+        "near": len(shared_nodes) > 0,
+        "rate error": abs(last.value / leak.rate - 1),
+    }
 
 
 def summarise(days):
@@ -79,7 +85,8 @@ def main():
     parser.add_argument("--each", action="store_true", help="print every day too")
     args = parser.parse_args()
     with ProcessPoolExecutor() as pool:
-        days = pd.DataFrame(pool.map(trial, range(args.first_seed, args.first_seed + args.days)))
+        trials = pool.map(trial, range(args.first_seed, args.first_seed + args.days))
+        days, faulty = map(pd.DataFrame, zip(*trials, strict=True))
     if args.each:
         print(days.to_string(float_format="{:.2f}".format))
     groups = {
@@ -87,6 +94,7 @@ def main():
         for low, high in ((0.5, 1), (1, 2), (2, 5))
     }
     groups |= {"all": days, "stated as covered": days[days.covered], "stated as not": days[~days.covered]}
+    groups["2 to 5 %, among faults"] = faulty[faulty.percent >= 2]
     table = pd.DataFrame.from_dict({name: summarise(group) for name, group in groups.items()}, orient="index")
     print(table.to_string(float_format="{:.2f}".format))
     false = days["false alarm"]

@@ -36,6 +36,11 @@ def track(day, scans=None, **choices):
     return tracker, snapshots, alarms
 
 
+def biased(day, sensor, error, hour, scans=None):
+    wrong = error * np.array([each.name == sensor for each in day.sensors])
+    return [replace(s, values=s.values + wrong * (i > 4 * hour)) for i, s in enumerate(scans or day.scans)]
+
+
 @pytest.fixture(scope="module")
 def leaking():
     return simulate_day(NETWORK, sensors(), seed=0, hours=HOURS, leak=(LEAK, HOUR))
@@ -68,9 +73,25 @@ def test_a_leak_that_is_mended_is_reported_as_over(leaking, tight):
     ("sensor", "error"), [("FT-b", -0.3), ("FT-in", 0.3), ("PT-c", -0.1 * BAR), ("PT-d", 12 * BAR)]
 )
 def test_one_faulty_sensor_is_no_leak(tight, sensor, error):
-    wrong = error * np.array([each.name == sensor for each in tight.sensors])
-    scans = [replace(scan, values=scan.values + wrong * (i > 4 * HOUR)) for i, scan in enumerate(tight.scans)]
-    assert not track(tight, scans)[2]
+    assert not track(tight, biased(tight, sensor, error, HOUR))[2]
+
+
+@pytest.mark.parametrize(("first", "alarm"), [(2, False), (5, True)])
+def test_two_meters_that_read_low_are_a_leak_only_if_they_began_together(tight, first, alarm):
+    scans = biased(tight, "FT-c", -0.15, 5, biased(tight, "FT-b", -0.15, first))
+    assert bool(track(tight, scans)[2]) == alarm
+
+
+def test_a_leak_is_found_beside_a_sensor_that_was_wrong_before(leaking):
+    alarms = track(leaking, biased(leaking, "FT-d", 0.3, 1))[2]
+    assert alarms[-1][1].element == "b-c"
+    assert alarms[-1][1].value == pytest.approx(LEAK.rate, rel=0.2)
+
+
+@pytest.mark.parametrize("sensor", ["FT-a", "FT-d"])
+def test_a_meter_that_reads_low_elsewhere_does_not_keep_a_mended_leak_alive(leaking, tight, sensor):
+    alarms = track(leaking, biased(tight, sensor, -0.3, 5.25, [*leaking.scans[:22], *tight.scans[22:]]))[2]
+    assert (alarms[0][1].kind, alarms[-1][1].kind) == ("leak", "leak_ended")
 
 
 def test_pipes_whose_friction_is_off_are_no_leak():
