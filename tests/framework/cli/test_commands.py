@@ -96,8 +96,11 @@ def test_check_advises_or_lists_the_problems(gasdse):
 
 def test_the_demo_finds_what_it_hid_and_spares_files_that_were_changed(gasdse):
     command = gasdse("demo").splitlines()[-1].strip()
-    found = set(pd.read_csv("demo/events.csv")[["kind", "element"]].itertuples(index=False, name=None))
-    assert {("leak", "15-16"), ("biased", "PT-19"), ("stuck", "FT-24"), ("outlier", "PT-30")} <= found
+    found = pd.read_csv("demo/events.csv").groupby("kind")["element"].agg(list).to_dict()
+    assert set(found.pop("leak")) == {"15-16"}
+    # Until the leak is found, one jump of a load may stand in for it.
+    assert len(found.pop("jump", [])) <= 1
+    assert found == {"biased": ["PT-19"], "stuck": ["FT-24"], "outlier": ["PT-30", "FT-11"]}
     inputs = json.loads(Path("demo/run.json").read_text())["inputs"]
     assert shlex.split(command)[:6] == [
         "gasdse",

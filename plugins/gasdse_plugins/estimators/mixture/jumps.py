@@ -7,6 +7,9 @@ from gasdse_framework.network import BAR
 
 # A jump is news from this many hours' drift on.
 _NEWS = 8.0
+# A jump may stand in for something else, such as a leak. It would be undone and redone in every scan, were
+# that expected before it has stood for this many.
+_STANDING = 4
 
 
 class LastJumps:
@@ -16,16 +19,19 @@ class LastJumps:
     """
 
     def __init__(self, abrupt: Indices) -> None:
-        self._abrupt, self._change = abrupt, np.zeros(len(abrupt))
+        self._abrupt = abrupt
+        self._change, self._age = np.zeros((2, len(abrupt)))
 
     def record(self, step: Transition, noise: Vector, sizes: Vector) -> None:
         """Take the `noise` of a step, and its `sizes` in units of an hour's drift."""
         large = np.flatnonzero(np.abs(sizes[self._abrupt]) > _NEWS)
         self._change[large] = noise[self._abrupt[large]] * self._unit(step, large)
+        self._age += 1
+        self._age[large] = 0
 
     def as_noise(self, step: Transition) -> Vector:
-        """Return the noise that would repeat each in this step; zero where there has been none."""
-        noise, jumped = np.zeros(len(self._abrupt)), np.flatnonzero(self._change)
+        """Return the noise that would repeat each in this step; zero where none has stood long enough."""
+        noise, jumped = np.zeros(len(self._abrupt)), np.flatnonzero(self._change * (self._age >= _STANDING))
         unit = self._unit(step, jumped)
         noise[jumped] = self._change[jumped] / np.where(unit > 0, unit, np.inf)
         return noise
