@@ -1,6 +1,7 @@
 """Everything that a plugin is written against: the five interfaces and the data that they pass."""
 
 from gasdse_framework.arrays import Indices, Mask, Matrix, Sparse, Vector
+from gasdse_framework.compiled import compiled
 from gasdse_framework.errors import ComputationError, InputError, listing, nearest
 from gasdse_framework.interfaces.boundary import Boundary, Interval, Leak
 from gasdse_framework.interfaces.covariance import Covariance, DenseCovariance, FactoredCovariance
@@ -52,6 +53,7 @@ __all__ = [
     "Transition",
     "Unreadable",
     "Vector",
+    "compiled",
     "hookimpl",
     "listing",
     "nearest",

@@ -50,6 +50,10 @@ class Transition:
         """Return 𝒜⁻ᵀ `right`, for `right` of shape (k, c)."""
         return np.asarray(self._factors.solve(right, trans="T"))  # type: ignore[call-overload]
 
+    def solve_in_place(self, right: Matrix, *, transposed: bool = False) -> None:
+        """Overwrite `right`, (k, c) floats in C order, with 𝒜⁻¹ `right`, or with 𝒜⁻ᵀ `right`."""
+        right[:] = self.solve_transposed(right) if transposed else self.solve(right)
+
     def propagate(self, state: Matrix | None = None, noise: Matrix | None = None) -> Matrix:
         """Return δx′ (n, c) for columns of δx (n, c), of δw (q, c), or of both.
 

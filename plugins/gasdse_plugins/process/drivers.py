@@ -7,12 +7,13 @@ from typing import Literal
 
 import numpy as np
 from pydantic import PositiveFloat
-from scipy.sparse import coo_array, csr_array
+from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
 from gasdse_framework.interfaces import Boundary, Disturbance, Indices, Interval, Mask, Sparse, Vector
 from gasdse_framework.network import Compressor, FlowRegulator, Network, PressureRegulator, Resistor, Valve
-from gasdse_plugins.process.demand import HOUR, Demand, DemandOptions, Entries, reversion
+from gasdse_plugins.process.demand import HOUR, Demand, DemandOptions, reversion
+from gasdse_plugins.sparse import Entries, assemble, joined
 
 # A change counts as a jump from about this many deviations on. The spread of its timing is what a jump at
 # any moment of the step would give.
@@ -72,12 +73,18 @@ class Motion:
     @cached_property
     def by_state(self) -> Sparse:
         """The derivative by the drivers before. Most steps are only taken, so it is built when asked for."""
-        return _assemble(self.state_entries, self.is_free, len(self.after))
+        return self._where_free(self.state_entries, len(self.after))
 
     @cached_property
     def by_noise(self) -> Sparse:
         """The derivative by the noise."""
-        return _assemble(self.noise_entries, self.is_free, self.noises)
+        return self._where_free(self.noise_entries, self.noises)
+
+    def _where_free(self, parts: list[Entries], width: int) -> Sparse:
+        rows, columns, values = joined(parts)
+        return assemble(
+            [(rows, columns, np.where(self.is_free[rows], values, 0.0))], (len(self.after), width)
+        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -91,7 +98,7 @@ class Progress:
         """Return that derivative, unless it is zero."""
         if not any(np.any(values) for _, _, values in self.entries):
             return None
-        return _assemble(self.entries, np.ones(len(self.share), bool), noises)
+        return assemble(self.entries, (len(self.share), noises))
 
 
 class Drivers:
@@ -231,15 +238,6 @@ class Drivers:
             free,
             np.append(np.arange(self._demand.size), leaders),
         )
-
-
-def _assemble(entries: list[Entries], free: Mask, width: int) -> Sparse:
-    shape = (len(free), width)
-    if not entries:
-        return csr_array(shape)
-    rows, columns, values = map(np.concatenate, zip(*(np.broadcast_arrays(*e) for e in entries), strict=True))
-    used = free[rows] & (values != 0)
-    return csr_array((values[used], (rows[used], columns[used])), shape=shape)
 
 
 def _lossless_groups(network: Network, closed: Indices) -> Indices:

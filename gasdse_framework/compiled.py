@@ -1,0 +1,43 @@
+"""Loops that are compiled to machine code, for the few places where array expressions are too slow."""
+
+from collections.abc import Callable
+from functools import cached_property, update_wrapper
+from typing import Any, ParamSpec, TypeVar
+
+_Arguments = ParamSpec("_Arguments")
+_Result = TypeVar("_Result")
+
+
+def compiled(function: Callable[_Arguments, _Result]) -> Callable[_Arguments, _Result]:
+    """Have numba compile `function` at its first call, and keep the code on disk if there is a place for it.
+
+    It divides by zero as numpy does, and checks no index. It may call the compiled functions of its own
+    file only, because the code on disk is renewed when that file changes, and no other.
+    """
+    return update_wrapper(_Deferred(function), function)
+
+
+class _Deferred:
+    """Puts off importing numba, which takes longer than a command that computes nothing."""
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        self._function = function
+
+    def __call__(self, *arguments: Any, **keywords: Any) -> Any:
+        return self._dispatcher(*arguments, **keywords)
+
+    @property
+    def _numba_type_(self) -> Any:
+        """By this name numba asks what another compiled function is calling."""
+        return self._dispatcher._numba_type_
+
+    @cached_property
+    def _dispatcher(self) -> Any:
+        from numba import njit
+
+        # Sums may be reordered, so that they use vector instructions. NaN and infinity keep their meaning.
+        options: dict[str, Any] = {"error_model": "numpy", "nogil": True, "fastmath": {"reassoc", "contract"}}
+        try:
+            return njit(self._function, cache=True, **options)
+        except RuntimeError:  # Neither the installation nor the user's cache folder can be written to.
+            return njit(self._function, **options)
