@@ -35,8 +35,7 @@ class _Deferred:
     def _dispatcher(self) -> Any:
         from numba import njit
 
-        # Sums may be reordered, so that they use vector instructions. NaN and infinity keep their meaning.
-        options: dict[str, Any] = {"error_model": "numpy", "nogil": True, "fastmath": {"reassoc", "contract"}}
+        options: dict[str, Any] = {"error_model": "numpy", "nogil": True}
         try:
             return njit(self._function, cache=True, **options)
         except RuntimeError:  # Neither the installation nor the user's cache folder can be written to.

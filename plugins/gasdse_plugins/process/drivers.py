@@ -73,32 +73,35 @@ class Motion:
     @cached_property
     def by_state(self) -> Sparse:
         """The derivative by the drivers before. Most steps are only taken, so it is built when asked for."""
-        return self._where_free(self.state_entries, len(self.after))
+        return assemble([self.state_part()], (len(self.after), len(self.after)))
 
     @cached_property
     def by_noise(self) -> Sparse:
         """The derivative by the noise."""
-        return self._where_free(self.noise_entries, self.noises)
+        return assemble([self.noise_part()], (len(self.after), self.noises))
 
-    def _where_free(self, parts: list[Entries], width: int) -> Sparse:
+    def state_part(self) -> Entries:
+        """Return the entries of `by_state`, as part of a larger matrix."""
+        return self._where_free(self.state_entries)
+
+    def noise_part(self) -> Entries:
+        """Return the same of `by_noise`."""
+        return self._where_free(self.noise_entries)
+
+    def _where_free(self, parts: list[Entries]) -> Entries:
         rows, columns, values = joined(parts)
-        return assemble(
-            [(rows, columns, np.where(self.is_free[rows], values, 0.0))], (len(self.after), width)
-        )
+        return rows, columns, np.where(self.is_free[rows], values, 0.0)
 
 
 @dataclass(frozen=True, eq=False)
 class Progress:
-    """The `share` of its change that each driver has made at an instant, and that share's derivative."""
+    """The `share` of its change that each driver has made at an instant.
+
+    Each term of its derivative `by_noise` gives, for every driver, an entry of the noise and the slope by it.
+    """
 
     share: Vector
-    entries: list[Entries]
-
-    def by_noise(self, noises: int) -> Sparse | None:
-        """Return that derivative, unless it is zero."""
-        if not any(np.any(values) for _, _, values in self.entries):
-            return None
-        return assemble(self.entries, (len(self.share), noises))
+    by_noise: list[tuple[Indices, Vector]]
 
 
 class Drivers:
@@ -133,7 +136,8 @@ class Drivers:
 
         wanders = [*_boundary_wanders(network, options), *parameters]
         own = (*self._demand.disturbances, *(wander.disturbance for wander in wanders))
-        jumping = np.flatnonzero([each.abrupt for each in own])
+        self._is_abrupt = np.array([each.abrupt for each in own], bool)
+        jumping = np.flatnonzero(self._is_abrupt)
         timings = max(min(len(jumping), _MOST_TIMINGS), 1)
         self.disturbances, self.size = (*own, *[Disturbance("timing")] * timings, *others), len(own)
         self._noises = len(self.disturbances)
@@ -188,17 +192,16 @@ class Drivers:
 
         Ordinary changes are even. A jump may have come early or late, which the gas remembers.
         """
-        noise = np.zeros(self._noises) if noise is None else noise
-        states = self._abrupt
-        jump_of = motion.sources[states]
-        timing_of = self.size + np.searchsorted(states, jump_of) % self._timings
-        size, timing = noise[jump_of], noise[timing_of]
-        abrupt = _TIMING * size**4 / (size**4 + _ABRUPT**4)
-        slope = _TIMING * 4 * size**3 * _ABRUPT**4 / (size**4 + _ABRUPT**4) ** 2
-        entries: list[Entries] = [(states, timing_of, abrupt), (states, jump_of, timing * slope)]
-        share = np.full(self.size, instant)
-        share[states] += timing * abrupt
-        return Progress(share, entries)
+        share, states = np.full(self.size, instant), self._abrupt
+        if noise is None:
+            return Progress(share, [])
+        jump_of, timing_of = motion.sources, np.zeros(self.size, np.intp)
+        timing_of[states] = self.size + states.searchsorted(jump_of[states]) % self._timings
+        size, timing = noise[jump_of] * self._is_abrupt, noise[timing_of]
+        cube = size * size * size
+        total = cube * size + _ABRUPT**4
+        abrupt, slope = _TIMING * cube * size / total, _TIMING * 4 * _ABRUPT**4 * cube / total**2
+        return Progress(share + timing * abrupt, [(timing_of, abrupt), (jump_of, timing * slope)])
 
     def _leaders(self, boundary: Boundary, settings: Vector) -> Indices:
         """Return the state that each wandering one follows, which is mostly itself.

@@ -1,11 +1,11 @@
 """How the drivers act on the gas: loads on points, settings and friction on edges."""
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
-from scipy.sparse import csr_array
 
-from gasdse_framework.interfaces import Leak, Mask, Sparse, Vector
+from gasdse_framework.interfaces import Indices, Leak, Mask, Vector
 from gasdse_framework.network import BAR, Pipe, Valve
 from gasdse_plugins.process.drivers import Drivers
 from gasdse_plugins.process.nonlinear.equations import Conditions, Equations
@@ -16,6 +16,14 @@ from gasdse_plugins.process.nonlinear.trapped import Trapped
 # A simple law for Z is fitted at low pressure, and its slope goes wrong ever faster above. So the factor on
 # the storage is stated at this pressure, and its logarithm grows with this power.
 _STORAGE_PRESSURE, _STORAGE_POWER = 100 * BAR, 3
+
+
+class Derivative(NamedTuple):
+    """The entries of the residual's derivative by the drivers."""
+
+    equations: Indices
+    drivers: Indices
+    values: Vector
 
 
 class Coupling:
@@ -39,6 +47,17 @@ class Coupling:
         layers = [np.zeros_like(own), own][: len(on_friction)]
         self._friction_edges = np.tile(pipe_edges, len(layers))
         self._friction_states = on_friction[np.concatenate([own[:0], *layers])]
+
+        held, edge = np.arange(equations.offtakes.start, equations.offtakes.stop), equations.flows.start
+        storing = np.tile(np.arange(mesh.points), len(self._storage_states))
+        self._rows = np.concatenate(
+            [drivers.load_nodes, held, edge + self._set_edges, edge + self._friction_edges, storing]
+        )
+        storage = self._storage_states.repeat(mesh.points)
+        self._columns = np.concatenate(
+            [drivers.loads, drivers.pressures, drivers.settings, self._friction_states, storage]
+        )
+        self._by_held = np.full(len(held), -1.0)
 
     def topology(self, state: Vector) -> Topology:
         """Return the connections under the valve positions of this state."""
@@ -83,33 +102,33 @@ class Coupling:
 
     def storage(self, state: Vector, pressure: Vector) -> tuple[Vector, Vector]:
         """Return the factor on each equation's time derivative, and ∂ log factor / ∂p at the points."""
-        exponent = state[self._storage_states].sum() * (pressure / _STORAGE_PRESSURE) ** _STORAGE_POWER
+        exponent = state[self._storage_states].sum() * _storage_weight(pressure)
         factor = np.ones(self._equations.size)
         factor[self._equations.pressures] = np.exp(exponent)
         return factor, _STORAGE_POWER * exponent / pressure
 
     def derivative(
         self, forces: Forces, supplied: Mask | Vector, storing: tuple[Vector, Vector] | None = None
-    ) -> Sparse:
+    ) -> Derivative:
         """Return the derivative of the residual by the drivers.
 
         `supplied` is the share of its withdrawal that each point gives.
         In a time step, `storing` is the kg/s that each point stores, and the pressure that `storage` got.
         """
-        equations, drivers = self._equations, self._drivers
-        held, edge = np.arange(equations.offtakes.start, equations.offtakes.stop), equations.flows.start
-        rows = [drivers.load_nodes, held, edge + self._set_edges, edge + self._friction_edges]
-        columns = [drivers.loads, drivers.pressures, drivers.settings, self._friction_states]
-        values = [
-            supplied[drivers.load_nodes],
-            np.full(len(held), -1.0),
+        parts = [
+            supplied[self._drivers.load_nodes],
+            self._by_held,
             forces.by_setting[self._set_edges],
             forces.by_log_friction[self._friction_edges],
         ]
         if storing is not None and len(self._storage_states):
             gathering, pressure = storing
-            rows.append(np.arange(len(gathering)))
-            columns.append(self._storage_states.repeat(len(gathering)))
-            values.append(gathering * (pressure / _STORAGE_PRESSURE) ** _STORAGE_POWER)
-        entries = np.concatenate(values), (np.concatenate(rows), np.concatenate(columns))
-        return csr_array(entries, shape=(equations.size, drivers.size))
+            parts.append(gathering * _storage_weight(pressure))
+        values = np.concatenate(parts, dtype=float)
+        return Derivative(self._rows[: len(values)], self._columns[: len(values)], values)
+
+
+def _storage_weight(pressure: Vector) -> Vector:
+    """Return the share of the storage's logarithm that holds at each pressure."""
+    relative = pressure / _STORAGE_PRESSURE
+    return relative * relative ** (_STORAGE_POWER - 1)  # numpy squares many times faster than it cubes

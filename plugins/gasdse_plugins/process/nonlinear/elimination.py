@@ -1,111 +1,92 @@
 """Solves with the Jacobian of the flow equations by eliminating the flows.
 
-    J⁻¹ = E N⁻¹ R + diag(0, 1 / r)
-
-R reduces all equations to the nodal system N, E expands its solution to pressures and flows, and r is
-each edge's resistance. R and E also carry the order in which N fills in least, which is found once.
+Each edge's equation is divided by its resistance, and taken out of the mass equations at its ends. That
+leaves the nodal system, in the pressures and the held nodes' offtakes. The flows follow from its solution.
 """
 
-import copy
-from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, TypeVar
 
 import numpy as np
-from numpy.typing import ArrayLike
-from scipy.sparse import block_array, csc_array, csr_array, diags_array, eye_array
-from scipy.sparse.linalg import SuperLU, splu
 
-from gasdse_framework.interfaces import ComputationError, Indices, Matrix, Sparse, Vector
+from gasdse_framework.interfaces import ComputationError, Indices, Matrix, Vector
+from gasdse_plugins.process.nonlinear.factorisation import Pivots
 from gasdse_plugins.process.nonlinear.mesh import Mesh
 from gasdse_plugins.process.nonlinear.momentum import Forces
-
-_Matrix = TypeVar("_Matrix", csr_array, csc_array)
-
-
-def with_rows(matrix: Sparse, rows: int) -> Sparse:
-    """Return `matrix` with empty rows added, up to `rows`."""
-    starts = np.pad(matrix.indptr, (0, rows - matrix.shape[0]), mode="edge")
-    return csr_array((matrix.data, matrix.indices, starts), shape=(rows, matrix.shape[1]))
+from gasdse_plugins.process.nonlinear.row_operations import RowOperations
+from gasdse_plugins.sparse import Entries
 
 
-def blocks(*rows: Sequence[Any]) -> Sparse:
-    """Return the sparse matrix that is made of these rows of blocks, in which None is zero."""
-    return csr_array(block_array(rows))
+class _Plan:
+    """The rows that a solve works on under these `pivots`. It first fills the rows `moved` from `origins`."""
 
+    def __init__(self, pivots: Pivots, mesh: Mesh, sensed: Indices) -> None:
+        self.pivots, size = pivots, len(pivots.equations)
+        self.moved = np.flatnonzero(pivots.equations != np.arange(size))
+        self.origins = pivots.equations[self.moved]
+        row_of, flows = np.argsort(pivots.equations), size + np.arange(mesh.edges)
+        # An edge's operations stand together, so that its row comes from memory once.
+        reducing = np.column_stack([flows, row_of[mesh.start], row_of[mesh.end]])
+        expanding = np.column_stack([mesh.start, sensed])
+        self.targets = np.concatenate([reducing.ravel(), pivots.targets, flows.repeat(2)])
+        self.sources = np.concatenate([flows.repeat(3), pivots.sources, expanding.ravel()])
+        self._reduction = np.tile([0.0, -1.0, 1.0], mesh.edges)
 
-def _refilled(template: _Matrix, values: ArrayLike) -> _Matrix:
-    """Return a matrix of the template's pattern. On a small network, building one costs more than its use."""
-    matrix = copy.copy(template)
-    matrix.data = np.asarray(values)
-    return matrix
-
-
-def _sparsest_order(rows: Indices, columns: Indices, size: int) -> Indices:
-    """Return the place of each unknown in a minimum-degree order, for a matrix with these entries."""
-    links = csc_array((np.ones(len(rows)), (rows, columns)), shape=(size, size))
-    dominant = csc_array(links + diags_array(1.0 + links.sum(axis=0)))
-    return splu(dominant, permc_spec="MMD_AT_PLUS_A").perm_c.astype(np.intp)
+    def operations(self, resistance: Vector, nodal: Vector, followers: Matrix) -> RowOperations:
+        """Return the operations, given the factors of the `nodal` system's."""
+        factors = np.concatenate([self._reduction, nodal, followers.ravel()])
+        factors[: len(self._reduction) : 3] = 1 / resistance
+        return RowOperations(self.targets, self.sources, factors)
 
 
 class Pattern:
-    """The fixed sparsity of the nodal system, whose unknowns are the pressures and the held nodes' offtakes.
+    """The fixed sparsity of the nodal system.
 
     Attributes:
-        size: The number of those unknowns.
-        divergence: The mesh's, with empty rows added up to `size`.
+        size: The number of its unknowns.
     """
 
     def __init__(self, mesh: Mesh, sensed: Indices, held: Indices) -> None:
         self.mesh, self.sensed, self.held = mesh, sensed, held
-        self.size = size = mesh.points + len(held)
-        self.divergence = with_rows(mesh.divergence, size)
-
-        points, offtakes = np.arange(mesh.points), np.arange(mesh.points, size)
-        rows = np.concatenate([mesh.start, mesh.start, mesh.end, mesh.end, points, held, offtakes])
-        columns = np.concatenate([mesh.start, sensed, mesh.start, sensed, points, offtakes, held])
-        place = _sparsest_order(rows, columns, size)
-        entries, self._slot = np.unique(place[columns] * size + place[rows], return_inverse=True)
-        layout = (
-            (entries % size).astype(np.intc),
-            np.searchsorted(entries, size * np.arange(size + 1)).astype(np.intc),
+        self.size = mesh.points + len(held)
+        points, offtakes = np.arange(mesh.points), np.arange(mesh.points, self.size)
+        ends = np.column_stack([mesh.start, sensed]).ravel()
+        self._entries = (
+            np.concatenate([mesh.start.repeat(2), mesh.end.repeat(2), points, held, offtakes]),
+            np.concatenate([ends, ends, points, offtakes, held]),
         )
-        self._nodal = csc_array((np.ones(len(entries)), *layout), shape=(size, size))
-        self._nodal.sum_duplicates()
+        self._ones = np.ones(2 * len(held))
+        # A held node's mass equation gives its offtake, and every other point's gives its pressure.
+        equations = np.arange(self.size)
+        equations[held], equations[offtakes] = offtakes, held
+        self._usual = _Plan(Pivots(*self._entries, equations), mesh, sensed)
+        self._last_choice = b"", self._usual
 
-        self._reduction = blocks([eye_array(size), -self.divergence])[np.argsort(place)]
-        taken = place[np.append(np.arange(size), np.column_stack([mesh.start, sensed]))]
-        starts = np.append(np.arange(size), size + 2 * np.arange(mesh.edges + 1))
-        self._expansion = csr_array((np.ones(len(taken)), taken, starts), (size + mesh.edges, size))
+    def factorise(self, capacity: Vector, followers: Matrix) -> tuple[_Plan, Vector]:
+        """Factorise the nodal system, given how each edge's flow follows its two pressures, (edges, 2).
 
-    def reduction(self, resistance: Vector) -> Sparse:
-        """Return R."""
-        divisor = np.append(np.ones(self.size), resistance)
-        return _refilled(self._reduction, self._reduction.data / divisor[self._reduction.indices])
-
-    def expansion(self, followers: Matrix) -> Sparse:
-        """Return E, given how each edge's flow follows its two pressures, (edges, 2)."""
-        return _refilled(self._expansion, np.append(np.ones(self.size), followers))
-
-    def factorise(self, capacity: Vector, from_start: Vector, from_sensed: Vector) -> SuperLU:
-        """Factorise N, given how each edge's flow follows its two pressures."""
-        ones = np.ones(2 * len(self.held))
-        values = np.concatenate([from_start, from_sensed, -from_start, -from_sensed, capacity, ones])
-        matrix = _refilled(self._nodal, np.bincount(self._slot, values))
-        try:
-            # A gas network is nearly a tree, so supernodes would only add padding.
-            return splu(matrix, permc_spec="NATURAL", diag_pivot_thresh=0.01, relax=1, panel_size=1)
-        except RuntimeError as error:
-            raise ComputationError(
-                "The flow equations are singular: some pressure is fixed twice, or not at all. "
-                "Check the regulators and the nodes that they control."
-            ) from error
+        Its columns are diagonally dominant, so the usual pivots serve, unless a regulator holds a distant
+        node or a pump's curve rises. They are always tried first, so that no result depends on the past.
+        """
+        values = np.concatenate([followers.ravel(), -followers.ravel(), capacity, self._ones])
+        if (factors := self._usual.pivots.factors(values)) is not None:
+            return self._usual, factors
+        if choice := self._usual.pivots.suited_to(values):
+            key, (last_key, plan) = np.concatenate(choice).tobytes(), self._last_choice
+            if key != last_key:
+                plan = _Plan(Pivots(*self._entries, *choice), self.mesh, self.sensed)
+                self._last_choice = key, plan
+            if (factors := plan.pivots.factors(values, checked=False)) is not None:
+                return plan, factors
+        raise ComputationError(
+            "The flow equations are singular: some pressure is fixed twice, or not at all. "
+            "Check the regulators and the nodes that they control."
+        )
 
 
 @dataclass(frozen=True, eq=False)
 class Jacobian:
-    """The derivative of (mass, held pressure, edge) equations by (pressure, held offtake, flow).
+    """The derivative J of (mass, held pressure, edge) equations by (pressure, held offtake, flow).
 
     Attributes:
         pattern: The sparsity of the nodal system.
@@ -119,49 +100,42 @@ class Jacobian:
     capacity: Vector
     resistance: Vector
 
-    def solve(self, right: Matrix) -> Matrix:
-        """Return J⁻¹ `right`, for columns `right`."""
-        return self._with_own_flows(self._expansion @ self._factors.solve(self._reduction @ right), right)
-
-    def solve_transposed(self, right: Matrix) -> Matrix:
-        """Return J⁻ᵀ `right`, for columns `right`."""
-        reduction, expansion = self._transposes
-        nodal = self._factors.solve(expansion @ right, trans="T")  # type: ignore[call-overload]
-        return self._with_own_flows(reduction @ nodal, right)
-
-    def matrix(self) -> Sparse:
-        """Return J itself."""
-        pattern, points = self.pattern, self.pattern.mesh.points
-        offtakes = np.arange(points, pattern.size)
-        rows = np.concatenate([np.arange(points), pattern.held, offtakes])
-        columns = np.concatenate([np.arange(points), offtakes, pattern.held])
-        values = np.append(self.capacity, np.ones(2 * len(offtakes)))
-        nodal = csr_array((values, (rows, columns)), shape=(pattern.size, pattern.size))
-        edges, ends = np.tile(np.arange(pattern.mesh.edges), 2), np.append(pattern.mesh.start, pattern.sensed)
-        slopes = np.append(self.forces.by_start, self.forces.by_sensed)
-        by_pressure = csr_array((slopes, (edges, ends)), shape=(pattern.mesh.edges, pattern.size))
-        return blocks([nodal, pattern.divergence], [by_pressure, diags_array(self.resistance)])
-
-    def _with_own_flows(self, solution: Matrix, right: Matrix) -> Matrix:
-        solution[self.pattern.size :] += right[self.pattern.size :] / self.resistance[:, None]
+    def solve(self, right: Matrix, *, transposed: bool = False) -> Matrix:
+        """Return J⁻¹ `right`, or J⁻ᵀ `right`, for columns `right`."""
+        solution = np.array(right, float, order="C")
+        self.solve_in_place(solution, transposed=transposed)
         return solution
 
-    @cached_property
-    def _followers(self) -> Matrix:
-        return -np.column_stack([self.forces.by_start, self.forces.by_sensed]) / self.resistance[:, None]
+    def solve_in_place(self, right: Matrix, *, transposed: bool = False) -> None:
+        """Overwrite `right`, floats in C order, with the same."""
+        plan, operations = self._inverse
+        if transposed:
+            operations.apply(right, transposed=True)
+            right[plan.origins] = right[plan.moved]
+        else:
+            right[plan.moved] = right[plan.origins]
+            operations.apply(right)
+
+    def entries(self, first: int) -> list[Entries]:
+        """Return J itself, as a block that begins at row and column `first`."""
+        pattern, mesh = self.pattern, self.pattern.mesh
+        points, offtakes, flows = np.split(
+            first + np.arange(pattern.size + mesh.edges), [mesh.points, pattern.size]
+        )
+        return [
+            (points, points, self.capacity),
+            (points[pattern.held], offtakes, 1.0),
+            (offtakes, points[pattern.held], 1.0),
+            (points[mesh.start], flows, 1.0),
+            (points[mesh.end], flows, -1.0),
+            (flows, points[mesh.start], self.forces.by_start),
+            (flows, points[pattern.sensed], self.forces.by_sensed),
+            (flows, flows, self.resistance),
+        ]
 
     @cached_property
-    def _reduction(self) -> Sparse:
-        return self.pattern.reduction(self.resistance)
-
-    @cached_property
-    def _expansion(self) -> Sparse:
-        return self.pattern.expansion(self._followers)
-
-    @cached_property
-    def _transposes(self) -> tuple[csc_array, csc_array]:
-        return self._reduction.T, self._expansion.T
-
-    @cached_property
-    def _factors(self) -> SuperLU:
-        return self.pattern.factorise(self.capacity, *self._followers.T)
+    def _inverse(self) -> tuple[_Plan, RowOperations]:
+        followers, opposed = np.empty((len(self.resistance), 2)), -self.resistance
+        followers[:, 0], followers[:, 1] = self.forces.by_start / opposed, self.forces.by_sensed / opposed
+        plan, nodal = self.pattern.factorise(self.capacity, followers)
+        return plan, plan.operations(self.resistance, nodal, followers)

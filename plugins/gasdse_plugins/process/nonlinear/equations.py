@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from gasdse_framework.interfaces import ComputationError, Indices, Vector
+from gasdse_framework.interfaces import ComputationError, Indices, Vector, compiled
 from gasdse_framework.network import BAR, ambient_pressure
 from gasdse_plugins.process.nonlinear.elimination import Jacobian, Pattern
 from gasdse_plugins.process.nonlinear.mesh import Mesh
@@ -86,12 +86,7 @@ class Equations:
 
     def stored(self, gas: Vector, volume: Vector) -> tuple[Vector, Vector]:
         """Return the mass or momentum that each equation conserves, and its derivative by its own unknown."""
-        density, slope = self.mesh.density(gas[self.pressures])
-        nothing, inertia = np.zeros(len(self.held_nodes)), self.momentum.inertia
-        return (
-            np.concatenate([volume * density, nothing, inertia * gas[self.flows]]),
-            np.concatenate([volume * slope, nothing, inertia]),
-        )
+        return _stored(gas, volume, *self.mesh.density(gas[self.pressures]), self.momentum.inertia)
 
     def linearise(
         self, gas: Vector, conditions: Conditions, inertia: Inertia | None
@@ -99,11 +94,11 @@ class Equations:
         """Return the residual and its Jacobian. Without `inertia`, these are the steady equations."""
         pressure, flow = gas[self.pressures], gas[self.flows]
         forces = self.momentum.forces(pressure, flow, conditions.controls)
-        outflow = self.mesh.divergence @ flow + conditions.withdrawal
-        outflow[self.held_nodes] += gas[self.offtakes]
-        slope = np.zeros(self.size)
-        residual = np.concatenate([outflow, pressure[self.held_nodes] - conditions.held, forces.imbalance])
-        if inertia is not None:
+        residual = np.concatenate([conditions.withdrawal, conditions.held, forces.imbalance])
+        _add_nodal_terms(residual, gas, self.mesh.start, self.mesh.end, self.held_nodes)
+        if inertia is None:
+            slope = np.zeros(self.size)
+        else:
             stored, slope = self.stored(gas, inertia.volume)
             residual += inertia.weight * (stored - inertia.reference)
             slope *= inertia.weight
@@ -123,23 +118,22 @@ class Equations:
         kinked = self.flows.start + self.momentum.kinked
         for _ in range(_ITERATIONS):
             residual, jacobian = self.linearise(gas, conditions, inertia)
-            step = -jacobian.solve(residual[:, None])[:, 0]
-            pressure_step = step[self.pressures] / gas[self.pressures]
-            flow_step = step[self.flows] / (np.abs(gas[self.flows]) + least_flow)
-            if not np.isfinite(step).all():
+            step = -residual
+            jacobian.solve_in_place(step.reshape(-1, 1))
+            fall, rise, flow_step = _extent(step, gas, self.offtakes.start, self.flows.start, least_flow)
+            if np.isnan(flow_step):
                 break
-            if (np.abs(pressure_step) < _PRESSURE_TOLERANCE).all() and (
-                np.abs(flow_step) < _FLOW_TOLERANCE
-            ).all():
+            if max(fall, rise) < _PRESSURE_TOLERANCE and flow_step < _FLOW_TOLERANCE:
                 return Solution(gas + step, conditions, jacobian)
             # A step that undoes the last one is hopping across a kink, such as a regulator's saturation.
             new, old = step[self.flows], previous[self.flows]
             damping = damping / 2 if new @ old < -0.7 * (old @ old) else min(2 * damping, 1.0)
-            excess = max(-pressure_step.min() / _LARGEST_FALL, pressure_step.max() / _LARGEST_RISE, 1.0)
+            excess = max(fall / _LARGEST_FALL, rise / _LARGEST_RISE, 1.0)
             previous = step * min(damping, 1 / excess)
-            # A fixed loss is flat on either side of zero flow, so Newton's method would leap to and fro.
-            turning = kinked[gas[kinked] * (gas + previous)[kinked] < 0]
-            previous[turning] = -gas[turning]
+            if len(kinked):
+                # A fixed loss is flat on either side of zero flow, so Newton's method would leap to and fro.
+                turning = kinked[gas[kinked] * (gas + previous)[kinked] < 0]
+                previous[turning] = -gas[turning]
             gas += previous
             if gas[self.pressures].min() < _VACUUM:
                 break
@@ -160,3 +154,44 @@ class Equations:
                 "Check for compressors or regulators that oppose each other."
             )
         return Diverged(message)
+
+
+@compiled
+def _stored(
+    gas: Vector, volume: Vector, density: Vector, density_slope: Vector, inertia: Vector
+) -> tuple[Vector, Vector]:
+    stored, slope, flows = np.zeros(len(gas)), np.zeros(len(gas)), len(gas) - len(inertia)
+    for point in range(len(volume)):
+        stored[point], slope[point] = volume[point] * density[point], volume[point] * density_slope[point]
+    for edge in range(len(inertia)):
+        stored[flows + edge], slope[flows + edge] = inertia[edge] * gas[flows + edge], inertia[edge]
+    return stored, slope
+
+
+@compiled
+def _add_nodal_terms(residual: Vector, gas: Vector, start: Indices, end: Indices, held: Indices) -> None:
+    """Turn each point's withdrawal into its net outflow, and each held pressure into the excess over it."""
+    flows = len(gas) - len(start)
+    for edge in range(len(start)):
+        residual[start[edge]] += gas[flows + edge]
+        residual[end[edge]] -= gas[flows + edge]
+    for number, node in enumerate(held):
+        offtake = flows - len(held) + number
+        residual[node] += gas[offtake]
+        residual[offtake] = gas[node] - residual[offtake]
+
+
+@compiled
+def _extent(
+    step: Vector, gas: Vector, points: int, flows: int, least_flow: float
+) -> tuple[float, float, float]:
+    """Return the largest relative fall and rise of a pressure and change of a flow, or NaNs."""
+    fall = rise = change = 0.0
+    for at in range(len(step)):
+        if not np.isfinite(step[at]):
+            return np.nan, np.nan, np.nan
+        if at < points:
+            fall, rise = max(fall, -step[at] / gas[at]), max(rise, step[at] / gas[at])
+        elif at >= flows:
+            change = max(change, abs(step[at]) / (abs(gas[at]) + least_flow))
+    return fall, rise, change

@@ -4,7 +4,7 @@ from collections.abc import Callable, Mapping
 
 import numpy as np
 
-from gasdse_framework.interfaces import Vector
+from gasdse_framework.interfaces import Vector, compiled
 from gasdse_framework.network import FrictionLaw
 
 Law = Callable[[Vector, Vector], tuple[Vector, Vector]]
@@ -13,31 +13,44 @@ Law = Callable[[Vector, Vector], tuple[Vector, Vector]]
 _TWO_LOG10 = 2 / np.log(10)
 
 
+@compiled
 def nikuradse(reynolds: Vector, roughness: Vector) -> tuple[Vector, Vector]:
     """Add the laminar and the fully rough factor."""
-    laminar = 64 / reynolds
-    return laminar + (1.14 - _TWO_LOG10 * np.log(roughness)) ** -2, -laminar
+    factor, slope = np.empty(len(reynolds)), np.empty(len(reynolds))
+    for edge in range(len(reynolds)):
+        laminar = 64 / reynolds[edge]
+        factor[edge], slope[edge] = laminar + 1 / (1.14 - _TWO_LOG10 * np.log(roughness[edge])) ** 2, -laminar
+    return factor, slope
 
 
+@compiled
 def swamee_jain(reynolds: Vector, roughness: Vector) -> tuple[Vector, Vector]:
     """Approximate Colebrook's equation explicitly."""
-    viscous = 5.74 * reynolds**-0.9
-    argument = roughness / 3.7 + viscous
-    logarithm = np.log(argument)
-    factor = (_TWO_LOG10 * logarithm) ** -2
-    return factor, 1.8 * factor * viscous / (argument * logarithm)
+    factor, slope = np.empty(len(reynolds)), np.empty(len(reynolds))
+    for edge in range(len(reynolds)):
+        viscous = 5.74 * reynolds[edge] ** -0.9
+        argument = roughness[edge] / 3.7 + viscous
+        logarithm = np.log(argument)
+        factor[edge] = 1 / (_TWO_LOG10 * logarithm) ** 2
+        slope[edge] = 1.8 * factor[edge] * viscous / (argument * logarithm)
+    return factor, slope
 
 
+@compiled
 def colebrook(reynolds: Vector, roughness: Vector) -> tuple[Vector, Vector]:
     """Solve x = −2 log₁₀(2.51 x / Re + k / 3.71 D) for x = 1 / √λ."""
-    viscous, rough = 2.51 / reynolds, roughness / 3.71
-    x = swamee_jain(reynolds, roughness)[0] ** -0.5
-    for _ in range(5):  # From this start, Newton's method reaches rounding error for every Re ≥ 12.
-        argument = viscous * x + rough
-        slope = _TWO_LOG10 * viscous / argument
-        x = x - (x + _TWO_LOG10 * np.log(argument)) / (1 + slope)
-    factor = x**-2
-    return factor, -2 * factor * slope / (1 + slope)
+    factor, slope = swamee_jain(reynolds, roughness)
+    for edge in range(len(reynolds)):
+        viscous, rough, x = 2.51 / reynolds[edge], roughness[edge] / 3.71, 1 / np.sqrt(factor[edge])
+        for _ in range(5):  # From this start, Newton's method reaches rounding error for every Re ≥ 12.
+            argument = viscous * x + rough
+            gain = _TWO_LOG10 * viscous / argument
+            step = (x + _TWO_LOG10 * np.log(argument)) / (1 + gain)
+            x -= step
+            if abs(step) < 1e-8 * x:
+                break
+        factor[edge], slope[edge] = 1 / x**2, -2 * gain / ((1 + gain) * x**2)
+    return factor, slope
 
 
 LAWS: Mapping[FrictionLaw, Law] = {"nikuradse": nikuradse, "colebrook": colebrook, "swamee-jain": swamee_jain}

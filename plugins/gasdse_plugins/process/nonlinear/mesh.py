@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.sparse import csr_array
 
-from gasdse_framework.interfaces import Indices, InputError, Leak, Matrix, Vector
+from gasdse_framework.interfaces import Indices, InputError, Leak, Matrix, Vector, compiled
 from gasdse_framework.network import Branch, Network
 
 MAX_POINTS = 2_000_000
@@ -65,6 +65,8 @@ class Mesh:
         self.volume = np.bincount(ends, (self.area * self.length / 2)[edge], self.points).astype(float)
         self.height = self._interpolate([node.height for node in network.nodes])
         self.temperature = self._interpolate([node.temperature for node in network.nodes])
+        self._z_coefficients = np.array(network.gas.compressibility, float)
+        self._ideal_density = 1 / (network.gas.gas_constant * self.temperature)
         signs = np.repeat([1.0, -1.0], self.edges)
         self.divergence = csr_array((signs, (ends, edge)), shape=(self.points, self.edges))
         self.membership = csr_array(
@@ -83,16 +85,11 @@ class Mesh:
 
     def density(self, pressure: Vector) -> tuple[Vector, Vector]:
         """Return ρ and ∂ρ/∂p at every point."""
-        z, z_slope = self.compressibility(pressure)
-        ideal = 1 / (z * self.network.gas.gas_constant * self.temperature)
-        return ideal * pressure, ideal * (1 - pressure * z_slope / z)
+        return _density(pressure, self._z_coefficients, self._ideal_density)
 
     def compressibility(self, pressure: Vector) -> tuple[Vector, Vector]:
         """Return Z and ∂Z/∂p."""
-        z, slope = np.zeros((2, len(pressure)))
-        for coefficient in reversed(self.network.gas.compressibility):
-            z, slope = z * pressure + coefficient, slope * pressure + z
-        return z, slope
+        return _polynomial(pressure, self._z_coefficients)
 
     def withdrawal(self, leaks: Sequence[Leak]) -> Vector:
         """Return what these leaks take from each point."""
@@ -124,3 +121,24 @@ class Mesh:
         along = (inner - self.first_edge[branch] + 1) * self.share[inner]
         low, high = values[network.from_index[branch]], values[network.to_index[branch]]
         return np.append(values, low + along * (high - low))
+
+
+@compiled
+def _polynomial(points: Vector, coefficients: Vector) -> tuple[Vector, Vector]:
+    value, slope = np.zeros(len(points)), np.zeros(len(points))
+    for power in range(len(coefficients) - 1, -1, -1):
+        for at in range(len(points)):
+            slope[at] = slope[at] * points[at] + value[at]
+            value[at] = value[at] * points[at] + coefficients[power]
+    return value, slope
+
+
+@compiled
+def _density(pressure: Vector, z_coefficients: Vector, ideal_per_pascal: Vector) -> tuple[Vector, Vector]:
+    z, z_slope = _polynomial(pressure, z_coefficients)
+    density, slope = np.empty(len(z)), np.empty(len(z))
+    for point in range(len(z)):
+        per_pascal = ideal_per_pascal[point] / z[point]
+        density[point] = per_pascal * pressure[point]
+        slope[point] = per_pascal * (1 - pressure[point] * z_slope[point] / z[point])
+    return density, slope

@@ -2,12 +2,10 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 from pydantic import PositiveFloat
-from scipy.sparse import csc_array
 
 from gasdse_framework.interfaces import (
     Boundary,
@@ -33,14 +31,25 @@ from gasdse_plugins.process.nonlinear.quantities import Quantities
 from gasdse_plugins.process.nonlinear.scheme import GAMMA, KAPPA, Stage, SteadyTransition, StepTransition
 from gasdse_plugins.process.nonlinear.standing import StandingOptions, standing_errors
 from gasdse_plugins.process.nonlinear.steady import steady_state
+from gasdse_plugins.sparse import assemble
 
 
 class _Solved(NamedTuple):
-    """One stage of a step, with the logarithmic derivative of its inertia by the pressures before."""
+    """One stage of a step.
+
+    Attributes:
+        solution: The gas at its end.
+        inertia: Its time derivative.
+        by_pressure: The logarithmic derivative of that by the pressures before.
+        before: What is stored at the start of the step, and its slope.
+        after: The same, at the end of the stage.
+    """
 
     solution: Solution
     inertia: Inertia
     by_pressure: Vector
+    before: tuple[Vector, Vector]
+    after: tuple[Vector, Vector]
 
 
 class NonlinearOptions(StandingOptions, DriverOptions):
@@ -94,6 +103,7 @@ class Nonlinear(ProcessModel):
         return start
 
     def step(self, state: Vector, interval: Interval, noise: Vector | None = None) -> Vector:
+        state = self._checked(state)
         motion = self._drivers.step(state, interval, noise)
         return np.append(
             motion.after,
@@ -101,30 +111,29 @@ class Nonlinear(ProcessModel):
         )
 
     def linearise(self, state: Vector, interval: Interval, noise: Vector | None = None) -> Transition:
+        state = self._checked(state)
         equations, motion = self._equations, self._drivers.step(state, interval, noise)
         served = self._coupling.topology(motion.after).served
         progress = self._progress(motion, noise)
         solved = self._advance(state, interval, motion, progress)
-        gas = state[self._drivers.size :]
-        pressure, slope_before = gas[equations.pressures], equations.stored(gas, solved[0].inertia.volume)[1]
-        stages = []
-        for (solution, inertia, by_pressure), share in zip(solved, (1, 1 - KAPPA), strict=True):
-            stored = equations.stored(solution.gas, inertia.volume)[0]
+        pressure, stages = state[self._drivers.size :][equations.pressures], []
+        for stage, share in zip(solved, (1, 1 - KAPPA), strict=True):
+            solution, inertia, by_pressure, (_, slope_before), (stored, _) = stage
             gathering = (inertia.weight * (stored - inertia.reference))[equations.pressures]
             given, draining = served.astype(float), solution.conditions.draining
             if len(draining):
                 wanted = solution.conditions.withdrawal[draining]
                 given[draining] = delivered(equations.mesh, draining, solution.gas[draining], wanted)[0]
-            by_drivers = partial(
-                self._coupling.derivative, solution.jacobian.forces, given, (gathering, pressure)
-            )
+            by_drivers = self._coupling.derivative(solution.jacobian.forces, given, (gathering, pressure))
             by_before = -share * inertia.weight * slope_before
             by_before[equations.pressures] += gathering * by_pressure
             stages.append(Stage(solution.jacobian, by_drivers, by_before))
         first, second = solved
-        volume, weight = first.inertia.volume, second.inertia.weight
-        (start, _), (inner, slope), (end, _) = (
-            equations.stored(each, volume) for each in (gas, first.solution.gas, second.solution.gas)
+        start, (inner, slope), end, weight = (
+            first.before[0],
+            first.after,
+            second.after[0],
+            second.inertia.weight,
         )
         return StepTransition(
             state,
@@ -144,16 +153,17 @@ class Nonlinear(ProcessModel):
 
     def response(self, state: Vector, rows: Sparse) -> Response:
         equations, drivers, mesh = self._equations, self._drivers, self._equations.mesh
-        gas, nodes = state[drivers.size :], len(self.network.nodes)
+        gas, nodes = self._checked(state)[drivers.size :], len(self.network.nodes)
         conditions = self._steady_conditions(state, ())
         conditions.controls.bypassed[standing_open(equations, gas, conditions.controls.setting)] = True
         jacobian = equations.linearise(gas, conditions, None)[1]
         supplied = self._coupling.topology(state).supplied
-        by_gas = rows[:, drivers.size :].T.toarray()
+        by_gas = rows[:, drivers.size + np.arange(equations.size)].T.toarray()
         # A part that is cut off keeps its gas, whatever happens outside.
         by_gas[equations.pressures] *= supplied[:, None]
-        by_residual = -jacobian.solve_transposed(by_gas)
-        by_drivers = self._coupling.derivative(jacobian.forces, supplied).T @ by_residual
+        by_residual = -jacobian.solve(by_gas, transposed=True)
+        moved, moving, slopes = self._coupling.derivative(jacobian.forces, supplied)
+        by_drivers = assemble([(moving, moved, slopes)], (drivers.size, equations.size)) @ by_residual
         by_drivers += rows[:, : drivers.size].T.toarray()
 
         def placed(count: int, elements: Indices, states: Indices) -> Matrix:
@@ -178,12 +188,17 @@ class Nonlinear(ProcessModel):
         rows = self._equations.flows.start + self._equations.mesh.first_edge[valves, None]
         return self._forcing(transition, rows, np.ones(rows.shape))
 
+    def _checked(self, state: Vector) -> Vector:
+        """Return `state` as the compiled loops need it, which check no index."""
+        if np.shape(state) != (size := self._drivers.size + self._equations.size,):
+            raise ValueError(f"A state of this model has the shape ({size},), not {np.shape(state)}.")
+        return np.ascontiguousarray(state, float)
+
     def _forcing(self, transition: Transition, equations: Indices, values: Matrix) -> Sparse:
         """Return a column for each row of `equations`, which puts `values` on these in both stages."""
-        rows = self._drivers.size + np.hstack([equations, equations + self._equations.size])
-        starts = np.arange(len(rows) + 1) * rows.shape[1]
-        entries = np.tile(values, 2).ravel(), rows.ravel(), starts
-        return csc_array(entries, shape=(transition.B.shape[0], len(rows))).tocsr()
+        rows, columns = self._drivers.size + equations.ravel(), np.arange(len(values)).repeat(values.shape[1])
+        stages = [(rows + shift, columns, values.ravel()) for shift in (0, self._equations.size)]
+        return assemble(stages, (transition.B.shape[0], len(values)))
 
     def _start(self, boundary: Boundary, noise: Vector | None) -> Motion:
         """Return the first drivers, with a ratio near 1 where the nominal flow bypasses a compressor."""
@@ -206,24 +221,23 @@ class Nonlinear(ProcessModel):
     ) -> tuple[_Solved, _Solved]:
         """Solve the two stages of the scheme."""
         equations, coupling = self._equations, self._coupling
-        drivers, gas = np.split(state, [self._drivers.size])
+        drivers, gas = state[: self._drivers.size], state[self._drivers.size :]
         # Devices keep one mode for the whole step: valves as at its end, bypasses as at its start.
         topology = coupling.topology(motion.after)
         bypassed = (reversed_devices(equations, gas) & ~self._ratios.estimated(motion)) | topology.drained
         modes = topology.supplied, topology.idle, bypassed, interval.boundary.leaks, topology.draining
         volume = equations.mesh.volume + topology.hollow
+        before = equations.stored(gas, volume)
 
         def solve(guess: Vector, at: Vector, reference: Vector) -> _Solved:
             factor, by_pressure = coupling.storage(at, gas[equations.pressures])
             inertia = Inertia(factor / (GAMMA * interval.duration), reference, volume)
-            return _Solved(
-                equations.solve(guess, coupling.conditions(at, *modes), inertia), inertia, by_pressure
-            )
+            solution = equations.solve(guess, coupling.conditions(at, *modes), inertia)
+            return _Solved(solution, inertia, by_pressure, before, equations.stored(solution.gas, volume))
 
-        stored = equations.stored(gas, volume)[0]
+        stored = before[0]
         first = solve(gas, drivers + progress.share * (motion.after - drivers), stored)
-        gained = equations.stored(first.solution.gas, volume)[0] - stored
-        return first, solve(first.solution.gas, motion.after, stored + KAPPA * gained)
+        return first, solve(first.solution.gas, motion.after, stored + KAPPA * (first.after[0] - stored))
 
     def _steady_conditions(self, state: Vector, leaks: Sequence[Leak]) -> Conditions:
         topology = self._coupling.topology(state)

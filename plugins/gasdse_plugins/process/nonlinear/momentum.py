@@ -1,11 +1,12 @@
 """The equation of each edge: the balance of forces in a pipe, or the law of a device."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from numpy.polynomial import polynomial
 
-from gasdse_framework.interfaces import Indices, Mask, Vector
+from gasdse_framework.interfaces import Indices, Mask, Vector, compiled
 from gasdse_framework.network import GRAVITY, Compressor, FlowRegulator, PressureRegulator, Pump
 from gasdse_plugins.process.nonlinear.friction import LAWS
 from gasdse_plugins.process.nonlinear.mesh import Mesh
@@ -42,8 +43,7 @@ class Controls:
     trapped: Trapped | None = None
 
 
-@dataclass(frozen=True, eq=False)
-class Forces:
+class Forces(NamedTuple):
     """The `imbalance` of each edge in Pa, which is zero in steady flow, and its derivatives."""
 
     imbalance: Vector
@@ -52,6 +52,21 @@ class Forces:
     by_flow: Vector
     by_setting: Vector
     by_log_friction: Vector
+
+
+class _Links(NamedTuple):
+    """What the balance of forces needs to know of each edge. A `fixed_factor` of NaN leaves λ to the law."""
+
+    start: Indices
+    sensed: Indices
+    half_fall: Vector
+    gas_term: Vector
+    slenderness: Vector
+    fixed_factor: Vector
+    fittings: Vector
+    residual_loss: Vector
+    fixed_loss: Vector
+    reversal: float
 
 
 class Momentum:
@@ -75,10 +90,8 @@ class Momentum:
         self.inertia = mesh.length / mesh.area
 
         self._compressors, self._pumps = mesh.edges_of(Compressor), mesh.edges_of(Pump)
-        self.regulators, self._flow_regulators = (
-            mesh.edges_of(PressureRegulator),
-            mesh.edges_of(FlowRegulator),
-        )
+        self.regulators = mesh.edges_of(PressureRegulator)
+        self._is_flow_regulator = np.isin(np.arange(mesh.edges), mesh.edges_of(FlowRegulator))
         self._checked = mesh.attribute("check_valve", 0.0) > 0
         self.one_way = np.append(self._compressors[~self._checked[self._compressors]], self._pumps)
         self._saturates = mesh.attribute("saturates", 0.0)[self.regulators] > 0
@@ -93,89 +106,51 @@ class Momentum:
             self._curves[: len(curve), column] = curve
 
         temperature = (mesh.temperature[mesh.start] + mesh.temperature[mesh.end]) / 2
-        self._gas_term = gas.gas_constant * temperature / mesh.area**2
-        self._half_fall = GRAVITY * (mesh.height[mesh.start] - mesh.height[self.sensed]) / 2
-        self._fittings = mesh.attribute("loss_coefficient", 0.0) * mesh.share
-        self._fixed_loss = mesh.attribute("pressure_loss", 0.0)
-        self.kinked = np.flatnonzero(self._fixed_loss)
-        self._residual_loss = _RESIDUAL_LOSS * self.stiffness * (mesh.length == 0)
-        self._slenderness = mesh.length / mesh.diameter
-        fixed_factor = mesh.attribute("friction_factor", np.nan)
-        self._by_law = np.flatnonzero(np.isnan(fixed_factor) & (mesh.length > 0))
-        self._fixed_factor = np.nan_to_num(fixed_factor)
-        self._roughness = (mesh.attribute("roughness", 0.0) / mesh.diameter)[self._by_law]
+        self._links = _Links(
+            mesh.start,
+            self.sensed,
+            half_fall=GRAVITY * (mesh.height[mesh.start] - mesh.height[self.sensed]) / 2,
+            gas_term=gas.gas_constant * temperature / mesh.area**2,
+            slenderness=mesh.length / mesh.diameter,
+            fixed_factor=np.where(mesh.length > 0, mesh.attribute("friction_factor", np.nan), 0.0),
+            fittings=mesh.attribute("loss_coefficient", 0.0) * mesh.share,
+            residual_loss=_RESIDUAL_LOSS * self.stiffness * (mesh.length == 0),
+            fixed_loss=mesh.attribute("pressure_loss", 0.0),
+            reversal=_REVERSAL * network.throughput,
+        )
+        self.kinked = np.flatnonzero(self._links.fixed_loss)
+        self._law = LAWS[network.friction_law] if np.isnan(self._links.fixed_factor).any() else None
+        self._roughness = mesh.attribute("roughness", 0.0) / mesh.diameter
         self._reynolds_per_flow = mesh.diameter / (gas.viscosity * mesh.area)
         self.flow_per_speed = gas.density(top_pressure, temperature) * mesh.area
-        self._creeping_flow = np.maximum(
+        creeping_flow = np.maximum(
             _CREEPING_SPEED * self.flow_per_speed, _CREEPING_REYNOLDS / self._reynolds_per_flow
         )
+        self._creeping_squared = creeping_flow**2
 
     def forces(self, pressure: Vector, flow: Vector, controls: Controls) -> Forces:
         """Return the imbalance of every edge, for the points' pressures and the edges' flows."""
-        start, sensed = self._mesh.start, self.sensed
-        density, density_slope = self._mesh.density(pressure)
-        loss, loss_by_pressure, loss_by_flow, wall_loss = self._losses(
-            pressure[start] + pressure[sensed], flow, controls.friction
-        )
-        forces = Forces(
-            pressure[sensed] - pressure[start] - self._half_fall * (density[start] + density[sensed]) + loss,
-            by_start=loss_by_pressure - 1 - self._half_fall * density_slope[start],
-            by_sensed=loss_by_pressure + 1 - self._half_fall * density_slope[sensed],
-            by_flow=loss_by_flow,
-            by_setting=np.zeros_like(flow),
-            by_log_friction=wall_loss,
-        )
+        mesh, setting, bypassed = self._mesh, controls.setting, controls.bypassed
+        forces, gas = Forces(*np.zeros((6, len(flow)))), mesh.density(pressure)
+        magnitude = np.sqrt(flow * flow + self._creeping_squared)
+        # If every edge has its own factor, the law's values are not read.
+        law = self._law(magnitude * self._reynolds_per_flow, self._roughness) if self._law else (flow, flow)
+        z = mesh.compressibility((pressure[mesh.start] + pressure[self.sensed]) / 2)
+        _balance(forces, self._links, pressure, flow, magnitude, controls.friction, *gas, *z, *law)
+        devices = forces, self._links, pressure, flow, setting, bypassed, self.stiffness
         if len(self._compressors):
-            self._compress(forces, pressure, flow, controls)
+            _compress(*devices, self._compressors, self._checked)
         if len(self._pumps):
-            self._pump(forces, flow, density, density_slope, controls)
+            self._pump(forces, flow, *gas, controls)
         if len(self.regulators):
-            self._regulate(forces, pressure, flow, controls)
+            _regulate(*devices, self.regulators, self._saturates, self._throttles)
         if trapped := controls.trapped:
             rise, by_outside = trapped.rise(pressure)
             forces.imbalance[trapped.edges] -= rise
             forces.by_start[trapped.edges] -= by_outside * (trapped.inward > 0)
             forces.by_sensed[trapped.edges] -= by_outside * (trapped.inward < 0)
-        self._fix_flows(forces, flow, controls)
+        _fix_flows(forces, flow, setting, bypassed, self.stiffness, controls.shut, self._is_flow_regulator)
         return forces
-
-    def _losses(self, pressure_sum: Vector, flow: Vector, friction: Vector) -> tuple[Vector, ...]:
-        """Return the loss, its derivatives by either pressure and by the flow, and the wall's part of it."""
-        magnitude = np.hypot(flow, self._creeping_flow)
-        factor, factor_slope = self._fixed_factor.copy(), np.zeros_like(flow)
-        if len(self._by_law):
-            reynolds = (magnitude * self._reynolds_per_flow)[self._by_law]
-            law = LAWS[self._mesh.network.friction_law]
-            factor[self._by_law], factor_slope[self._by_law] = law(reynolds, self._roughness)
-        z, z_slope = self._mesh.compressibility(pressure_sum / 2)
-        dynamic = self._gas_term * z / pressure_sum
-        wall = friction * self._slenderness
-        resistance = wall * factor + self._fittings
-        loss = resistance * dynamic * flow * magnitude
-        by_flow = dynamic * (
-            resistance * magnitude + (resistance + wall * factor_slope) * flow**2 / magnitude
-        )
-
-        residual, reversal = self._residual_loss, _REVERSAL * self._mesh.network.throughput
-        rounded = np.hypot(flow, reversal)
-        return (
-            loss + (residual + self._fixed_loss / rounded) * flow,
-            loss * (z_slope / (2 * z) - 1 / pressure_sum),
-            by_flow + residual + self._fixed_loss * reversal**2 / rounded**3,
-            wall * factor * dynamic * flow * magnitude,
-        )
-
-    def _compress(self, forces: Forces, pressure: Vector, flow: Vector, controls: Controls) -> None:
-        edges = self._compressors[~controls.bypassed[self._compressors]]
-        inlet, gain = pressure[self._mesh.start[edges]], controls.setting[edges] - 1
-        forces.imbalance[edges] -= gain * inlet
-        forces.by_start[edges] -= gain
-        forces.by_setting[edges] = -inlet
-        self._block(forces, flow, edges[self._checked[edges] & (flow[edges] < 0)])
-
-    def _block(self, forces: Forces, flow: Vector, blocked: Indices) -> None:
-        forces.imbalance[blocked] += _CHECK_VALVE * self.stiffness * flow[blocked]
-        forces.by_flow[blocked] += _CHECK_VALVE * self.stiffness
 
     def _pump(self, forces: Forces, flow: Vector, density: Vector, slope: Vector, controls: Controls) -> None:
         edges, inlet = self._pumps, self._mesh.start[self._pumps]
@@ -187,24 +162,122 @@ class Momentum:
         forces.by_flow[edges] -= lift_slope / density[inlet]
         forces.by_start[edges] += lift_slope * volume_flow * slope[inlet] / density[inlet]
 
-    def _regulate(self, forces: Forces, pressure: Vector, flow: Vector, controls: Controls) -> None:
-        edges = self.regulators
-        wide_open = (self._saturates | self._throttles) & (
-            pressure[self._mesh.start[edges]] < controls.setting[edges]
-        )
-        blocked = edges[self._throttles & ~controls.bypassed[edges] & (flow[edges] < 0)]
-        edges = edges[~wide_open & ~controls.bypassed[edges]]
-        droop = _RESIDUAL_LOSS * self.stiffness
-        forces.imbalance[edges] = pressure[self.sensed[edges]] - controls.setting[edges] + droop * flow[edges]
-        forces.by_start[edges], forces.by_sensed[edges] = 0.0, 1.0
-        forces.by_flow[edges], forces.by_setting[edges] = droop, -1.0
-        self._block(forces, flow, blocked)
 
-    def _fix_flows(self, forces: Forces, flow: Vector, controls: Controls) -> None:
-        regulating = np.zeros(len(flow), dtype=bool)
-        regulating[self._flow_regulators] = True
-        edges = np.flatnonzero(controls.shut | (regulating & ~controls.bypassed))
-        passing = ~controls.shut[edges]
-        forces.imbalance[edges] = self.stiffness * (flow[edges] - passing * controls.setting[edges])
-        forces.by_start[edges] = forces.by_sensed[edges] = 0.0
-        forces.by_flow[edges], forces.by_setting[edges] = self.stiffness, -self.stiffness * passing
+@compiled
+def _balance(
+    forces: Forces,
+    links: _Links,
+    pressure: Vector,
+    flow: Vector,
+    magnitude: Vector,
+    friction: Vector,
+    density: Vector,
+    density_slope: Vector,
+    z: Vector,
+    z_slope: Vector,
+    law_factor: Vector,
+    law_slope: Vector,
+) -> None:
+    """Fill in `forces` as if every edge were a plain link. `magnitude` is |m|, rounded off."""
+    for edge in range(len(flow)):
+        start, sensed, m, size = links.start[edge], links.sensed[edge], flow[edge], magnitude[edge]
+        factor, factor_slope = links.fixed_factor[edge], 0.0
+        if np.isnan(factor):
+            factor, factor_slope = law_factor[edge], law_slope[edge]
+        pressure_sum, wall = pressure[start] + pressure[sensed], friction[edge] * links.slenderness[edge]
+        dynamic = links.gas_term[edge] * z[edge] / pressure_sum
+        resistance = wall * factor + links.fittings[edge]
+        loss = resistance * dynamic * m * size
+        by_pressure = loss * (z_slope[edge] / (2 * z[edge]) - 1 / pressure_sum)
+        by_flow = dynamic * (resistance * size + (resistance + wall * factor_slope) * m**2 / size)
+
+        loss += links.residual_loss[edge] * m
+        by_flow += links.residual_loss[edge]
+        if links.fixed_loss[edge]:
+            rounded = np.sqrt(m**2 + links.reversal**2)
+            loss += links.fixed_loss[edge] * m / rounded
+            by_flow += links.fixed_loss[edge] * links.reversal**2 / rounded**3
+
+        half_fall = links.half_fall[edge]
+        weight = half_fall * (density[start] + density[sensed])
+        forces.imbalance[edge] = pressure[sensed] - pressure[start] - weight + loss
+        forces.by_start[edge] = by_pressure - 1 - half_fall * density_slope[start]
+        forces.by_sensed[edge] = by_pressure + 1 - half_fall * density_slope[sensed]
+        forces.by_flow[edge] = by_flow
+        forces.by_log_friction[edge] = wall * factor * dynamic * m * size
+
+
+@compiled
+def _compress(
+    forces: Forces,
+    links: _Links,
+    pressure: Vector,
+    flow: Vector,
+    ratio: Vector,
+    bypassed: Mask,
+    stiffness: float,
+    edges: Indices,
+    checked: Mask,
+) -> None:
+    for edge in edges:
+        if bypassed[edge]:
+            continue
+        inlet, gain = pressure[links.start[edge]], ratio[edge] - 1
+        forces.imbalance[edge] -= gain * inlet
+        forces.by_start[edge] -= gain
+        forces.by_setting[edge] = -inlet
+        if checked[edge]:
+            _block_reverse(forces, edge, flow[edge], stiffness)
+
+
+@compiled
+def _regulate(
+    forces: Forces,
+    links: _Links,
+    pressure: Vector,
+    flow: Vector,
+    setpoint: Vector,
+    bypassed: Mask,
+    stiffness: float,
+    edges: Indices,
+    saturates: Mask,
+    throttles: Mask,
+) -> None:
+    droop = _RESIDUAL_LOSS * stiffness
+    for number, edge in enumerate(edges):
+        if bypassed[edge]:
+            continue
+        is_wide_open = (saturates[number] or throttles[number]) and pressure[links.start[edge]] < setpoint[
+            edge
+        ]
+        if not is_wide_open:
+            forces.imbalance[edge] = pressure[links.sensed[edge]] - setpoint[edge] + droop * flow[edge]
+            forces.by_start[edge], forces.by_sensed[edge] = 0.0, 1.0
+            forces.by_flow[edge], forces.by_setting[edge] = droop, -1.0
+        if throttles[number]:
+            _block_reverse(forces, edge, flow[edge], stiffness)
+
+
+@compiled
+def _block_reverse(forces: Forces, edge: int, flow: float, stiffness: float) -> None:
+    if flow < 0:
+        forces.imbalance[edge] += _CHECK_VALVE * stiffness * flow
+        forces.by_flow[edge] += _CHECK_VALVE * stiffness
+
+
+@compiled
+def _fix_flows(
+    forces: Forces,
+    flow: Vector,
+    setpoint: Vector,
+    bypassed: Mask,
+    stiffness: float,
+    shut: Mask,
+    regulates: Mask,
+) -> None:
+    for edge in range(len(flow)):
+        if shut[edge] or (regulates[edge] and not bypassed[edge]):
+            passing = 0.0 if shut[edge] else 1.0
+            forces.imbalance[edge] = stiffness * (flow[edge] - passing * setpoint[edge])
+            forces.by_start[edge] = forces.by_sensed[edge] = 0.0
+            forces.by_flow[edge], forces.by_setting[edge] = stiffness, -stiffness * passing

@@ -10,16 +10,18 @@ and a load that changes linearly over the step is integrated exactly. Only a dri
 have come further or less far than γ at the first stage.
 """
 
-from collections.abc import Callable
+from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy.sparse import csr_array, diags_array, eye_array, vstack
 
 from gasdse_framework.interfaces import Mask, Matrix, Sparse, Transition, Vector
 from gasdse_plugins.process.drivers import Motion, Progress
-from gasdse_plugins.process.nonlinear.elimination import Jacobian, blocks, with_rows
+from gasdse_plugins.process.nonlinear.coupling import Derivative
+from gasdse_plugins.process.nonlinear.elimination import Jacobian
+from gasdse_plugins.process.nonlinear.row_operations import RowOperations
+from gasdse_plugins.sparse import Entries, assemble
 
 GAMMA = 1 - np.sqrt(0.5)
 KAPPA = (1 - GAMMA) / GAMMA
@@ -30,46 +32,83 @@ class Stage:
     """The derivatives of one stage's equations by its own unknowns, its drivers, and y (a diagonal)."""
 
     by_gas: Jacobian
-    differentiate: Callable[[], Sparse]
+    by_drivers: Derivative
     by_before: Vector
 
-    @cached_property
-    def by_drivers(self) -> Sparse:
-        """It is built when it is first needed, like the step's other matrices."""
-        return self.differentiate()
+
+@dataclass(frozen=True, eq=False)
+class _Block:
+    """Some `rows` of 𝒜: their diagonal block, and the `inflow` that moves their other terms to the right."""
+
+    rows: slice
+    diagonal: Jacobian
+    inflow: RowOperations
 
 
-class _DrivenTransition(Transition):
-    """A transition whose leading states, the drivers, need no solve."""
+class _DrivenTransition(Transition, ABC):
+    """A transition whose leading states, the drivers, need no solve, and whose 𝒜 is block triangular."""
 
-    def __init__(self, before: Vector, after: Vector, motion: Motion) -> None:
-        self.before, self.after, self._motion = before, after, motion
-        self._drivers, self._gas = slice(0, len(motion.after)), slice(len(motion.after), len(after))
+    def __init__(self, before: Vector, after: Vector, motion: Motion, unknowns: int) -> None:
+        self.before, self.after, self._motion, self._unknowns = before, after, motion, unknowns
+        self._gas = slice(len(motion.after), len(after))
+
+    @property
+    @abstractmethod
+    def _sequence(self) -> list[_Block]:
+        """The rows after the drivers', in the order in which they are solved."""
 
     @cached_property
     def explicit(self) -> Mask:
-        return np.arange(len(self.after)) < self._drivers.stop
+        return np.arange(len(self.after)) < self._gas.start
+
+    @cached_property
+    def A(self) -> Sparse:
+        drivers = np.arange(self._gas.start)
+        parts: list[Entries] = [(drivers, drivers, 1.0)]
+        for block in self._sequence:
+            rows, columns, values = block.inflow
+            parts += [(rows, columns, -values), *block.diagonal.entries(block.rows.start)]
+        return assemble(parts, (self._unknowns, self._unknowns))
+
+    def solve(self, right: Matrix) -> Matrix:
+        solution = np.array(right, float, order="C")
+        self.solve_in_place(solution)
+        return solution
+
+    def solve_transposed(self, right: Matrix) -> Matrix:
+        solution = np.array(right, float, order="C")
+        self.solve_in_place(solution, transposed=True)
+        return solution
+
+    def solve_in_place(self, right: Matrix, *, transposed: bool = False) -> None:
+        # The compiled loops check no index.
+        if right.ndim != 2 or len(right) != self._unknowns or right.dtype != float:
+            raise ValueError(
+                f"Expected floats of shape ({self._unknowns}, columns), not {right.dtype} of {right.shape}."
+            )
+        if transposed:
+            for block in reversed(self._sequence):
+                block.diagonal.solve_in_place(right[block.rows], transposed=True)
+                block.inflow.apply(right, transposed=True)
+        else:
+            for block in self._sequence:
+                block.inflow.apply(right)
+                block.diagonal.solve_in_place(right[block.rows])
 
 
 class SteadyTransition(_DrivenTransition):
     """The linearised steady state, with the unknowns (θ′, y′)."""
 
-    def __init__(self, after: Vector, motion: Motion, by_gas: Jacobian, by_drivers: Sparse) -> None:
-        super().__init__(np.zeros_like(after), after, motion)
-        self.B, self.G = csr_array((len(after), len(after))), with_rows(motion.by_noise, len(after))
+    def __init__(self, after: Vector, motion: Motion, by_gas: Jacobian, by_drivers: Derivative) -> None:
+        size = len(after)
+        super().__init__(np.zeros_like(after), after, motion, size)
+        self.B, self.G = assemble([], (size, size)), assemble([motion.noise_part()], (size, motion.noises))
         self._by_gas, self._by_drivers = by_gas, by_drivers
 
     @cached_property
-    def A(self) -> Sparse:
-        return blocks([eye_array(self._drivers.stop), None], [self._by_drivers, self._by_gas.matrix()])
-
-    def solve(self, right: Matrix) -> Matrix:
-        drivers = right[self._drivers]
-        return np.vstack([drivers, self._by_gas.solve(right[self._gas] - self._by_drivers @ drivers)])
-
-    def solve_transposed(self, right: Matrix) -> Matrix:
-        gas = self._by_gas.solve_transposed(right[self._gas])
-        return np.vstack([right[self._drivers] - self._by_drivers.T @ gas, gas])
+    def _sequence(self) -> list[_Block]:
+        equations, drivers, values = self._by_drivers
+        return [_Block(self._gas, self._by_gas, RowOperations(self._gas.start + equations, drivers, -values))]
 
 
 class StepTransition(_DrivenTransition):
@@ -92,58 +131,51 @@ class StepTransition(_DrivenTransition):
         carried: Vector,
         bend: Vector,
     ) -> None:
-        super().__init__(before, after, motion)
-        self._first, self._second, self._progress = first, second, progress
-        self._carried, self._error = carried[:, None], bend[:, None] / 2
-        self._inner, self._share = slice(len(after), None), progress.share[:, None]
-        self.truncation = np.concatenate([np.zeros(len(motion.after)), bend / 2, np.zeros(len(bend))])
+        super().__init__(before, after, motion, len(after) + len(bend))
+        self._first, self._second, self._progress, self._carried = first, second, progress, carried
+        self.truncation = np.zeros(self._unknowns)
+        self.truncation[self._gas] = self._error = bend / 2
 
     @cached_property
     def B(self) -> Sparse:  # type: ignore[override]
-        first, second, size = self._first, self._second, len(self.after)
-        gas, moved, driven = np.arange(self._drivers.stop, size), self._motion.by_state, first.by_drivers
-        moved_rows, driven_rows = (
-            np.repeat(np.arange(m.shape[0]), np.diff(m.indptr)) for m in (moved, driven)
-        )
-        rows = np.concatenate([moved_rows, gas, gas + len(gas), driven_rows + size])
-        columns = np.concatenate([moved.indices, gas, gas, driven.indices])
-        earlier = (self._progress.share[driven.indices] - 1) * driven.data
-        values = np.concatenate([moved.data, -second.by_before, -first.by_before, earlier])
-        return csr_array((values, (rows, columns)), shape=(size + len(gas), size))
+        size, (equations, drivers, values) = len(self.after), self._first.by_drivers
+        gas = np.arange(self._gas.start, size)
+        parts = [
+            self._motion.state_part(),
+            (gas, gas, -self._second.by_before),
+            (gas + len(gas), gas, -self._first.by_before),
+            (size + equations, drivers, (self._progress.share[drivers] - 1) * values),
+        ]
+        return assemble(parts, (self._unknowns, size))
 
     @cached_property
     def G(self) -> Sparse:  # type: ignore[override]
-        motion, size = self._motion, len(self.after)
-        if (timing := self._progress.by_noise(motion.noises)) is None:
-            return with_rows(motion.by_noise, 2 * size - self._drivers.stop)
-        timing.data *= np.repeat(self.before[self._drivers] - motion.after, np.diff(timing.indptr))
-        return csr_array(
-            vstack([with_rows(motion.by_noise, size), self._first.by_drivers @ timing], format="csr")
-        )
+        motion, parts = self._motion, [self._motion.noise_part()]
+        equations, drivers, values = self._first.by_drivers
+        by_share = values * (self.before[: self._gas.start] - motion.after)[drivers]
+        for sources, slopes in self._progress.by_noise:
+            timed = slopes[drivers].nonzero()[0]
+            whose = drivers[timed]
+            parts.append(
+                (len(self.after) + equations[timed], sources[whose], by_share[timed] * slopes[whose])
+            )
+        return assemble(parts, (self._unknowns, motion.noises))
 
     def truncation_error(self) -> Vector:
-        return np.append(np.zeros(self._drivers.stop), self._second.by_gas.solve(self._error))
+        return np.append(np.zeros(self._gas.start), self._second.by_gas.solve(self._error[:, None]))
 
     @cached_property
-    def A(self) -> Sparse:
-        first, second = self._first, self._second
-        return blocks(
-            [eye_array(self._drivers.stop), None, None],
-            [second.by_drivers, second.by_gas.matrix(), diags_array(-self._carried[:, 0])],
-            [first.by_drivers @ diags_array(self._share[:, 0]), None, first.by_gas.matrix()],
+    def _sequence(self) -> list[_Block]:
+        size, gas = len(self.after), np.arange(self._gas.start, self._gas.stop)
+        equations, drivers, values = self._first.by_drivers
+        into_first = RowOperations(size + equations, drivers, -values * self._progress.share[drivers])
+        equations, drivers, values = self._second.by_drivers
+        into_second = RowOperations(
+            np.concatenate([self._gas.start + equations, gas]),
+            np.concatenate([drivers, gas + len(gas)]),
+            np.concatenate([-values, self._carried]),
         )
-
-    def solve(self, right: Matrix) -> Matrix:
-        first, second, drivers = self._first, self._second, right[self._drivers]
-        inner = first.by_gas.solve(right[self._inner] - first.by_drivers @ (self._share * drivers))
-        gas = second.by_gas.solve(right[self._gas] - second.by_drivers @ drivers + self._carried * inner)
-        return np.vstack([drivers, gas, inner])
-
-    def solve_transposed(self, right: Matrix) -> Matrix:
-        first, second = self._first, self._second
-        gas = second.by_gas.solve_transposed(right[self._gas])
-        inner = first.by_gas.solve_transposed(right[self._inner] + self._carried * gas)
-        drivers = (
-            right[self._drivers] - second.by_drivers.T @ gas - self._share * (first.by_drivers.T @ inner)
-        )
-        return np.vstack([drivers, gas, inner])
+        return [
+            _Block(slice(size, self._unknowns), self._first.by_gas, into_first),
+            _Block(self._gas, self._second.by_gas, into_second),
+        ]
