@@ -11,7 +11,8 @@ _Result = TypeVar("_Result")
 def compiled(function: Callable[_Arguments, _Result]) -> Callable[_Arguments, _Result]:
     """Have numba compile `function` at its first call, and keep the code on disk if there is a place for it.
 
-    It divides by zero as numpy does, and checks no index. It may call the compiled functions of its own
+    It divides by zero as numpy does, keeps the order of sums, and checks no index.
+    It may call the compiled functions of its own
     file only, because the code on disk is renewed when that file changes, and no other.
     """
     return update_wrapper(_Deferred(function), function)
@@ -25,6 +26,10 @@ class _Deferred:
 
     def __call__(self, *arguments: Any, **keywords: Any) -> Any:
         return self._dispatcher(*arguments, **keywords)
+
+    def __reduce__(self) -> str:
+        """It is pickled and copied by name, as a function is."""
+        return self._function.__qualname__
 
     @property
     def _numba_type_(self) -> Any:

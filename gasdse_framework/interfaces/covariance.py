@@ -4,8 +4,10 @@ from abc import ABC, abstractmethod
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.sparse import csr_array
 
-from gasdse_framework.arrays import Matrix, Sparse, Vector
+from gasdse_framework.arrays import Indices, Matrix, Sparse, Vector
+from gasdse_framework.compiled import compiled
 
 
 class Covariance(ABC):
@@ -45,8 +47,31 @@ class FactoredCovariance(Covariance):
     factor: Matrix
 
     def variance(self, rows: Sparse) -> Vector:
-        spread = rows @ self.factor
-        return np.asarray(np.einsum("ij,ij->i", spread, spread))
+        rows = rows if isinstance(rows, csr_array) else csr_array(rows)
+        if rows.shape[1] != len(self.factor):
+            raise ValueError(f"The rows are of {rows.shape[1]} states, and the factor of {len(self.factor)}.")
+        return _squared_norms(
+            np.ascontiguousarray(rows.data, float),
+            np.ascontiguousarray(rows.indices, np.intp),
+            np.ascontiguousarray(rows.indptr, np.intp),
+            np.ascontiguousarray(self.factor, float),
+        )
 
     def root(self) -> Matrix:
         return self.factor
+
+
+@compiled
+def _squared_norms(values: Vector, columns: Indices, starts: Indices, factor: Matrix) -> Vector:
+    """Return those of the rows of a sparse matrix times `factor`, without forming the product."""
+    norms, product = np.zeros(len(starts) - 1), np.empty(factor.shape[1])
+    for row in range(len(norms)):
+        if starts[row] == starts[row + 1]:
+            continue
+        product[:] = 0.0
+        for at in range(starts[row], starts[row + 1]):
+            value, source = values[at], factor[columns[at]]
+            for column in range(len(product)):
+                product[column] += value * source[column]
+        norms[row] = np.dot(product, product)
+    return norms

@@ -82,4 +82,5 @@ class Observation:
 
     def jacobian(self, state: Vector) -> Sparse:
         """Return H, (m, n)."""
-        return self.model.jacobian(state)[self.channels]
+        rows = self.model.jacobian(state)
+        return rows if len(self.channels) == rows.shape[0] else rows[self.channels]

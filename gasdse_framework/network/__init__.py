@@ -13,7 +13,7 @@ from gasdse_framework.network.elements import (
 )
 from gasdse_framework.network.gas import BAR, GRAVITY, Gas, ambient_pressure
 from gasdse_framework.network.graph import FrictionLaw, Network
-from gasdse_framework.network.reach import cut_off
+from gasdse_framework.network.reach import cut_off, reached
 from gasdse_framework.network.validation import MAX_NODES
 
 __all__ = [
@@ -34,4 +34,5 @@ __all__ = [
     "Valve",
     "ambient_pressure",
     "cut_off",
+    "reached",
 ]

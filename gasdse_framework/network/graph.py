@@ -130,13 +130,20 @@ class Network:
     @cached_property
     def lossless_group(self) -> Indices:
         """A label for each node, shared by those that are joined without loss, and so at one pressure."""
-        lossless = (
-            isinstance(branch, Valve | Resistor)
-            and getattr(branch, "open", True)
-            and not (branch.loss_coefficient or getattr(branch, "pressure_loss", 0))
-            for branch in self.branches
+        closed = np.flatnonzero([not getattr(branch, "open", True) for branch in self.branches])
+        return _frozen(self.lossless_group_with(closed), np.intp)
+
+    def lossless_group_with(self, closed: Indices) -> Indices:
+        """Return `lossless_group` as it is while these valves are closed, and all others open."""
+        lossless = np.array(
+            [
+                isinstance(b, Valve | Resistor) and not (b.loss_coefficient or getattr(b, "pressure_loss", 0))
+                for b in self.branches
+            ],
+            bool,
         )
-        return _frozen(self._parts(np.fromiter(lossless, bool)), np.intp)
+        lossless[closed] = False
+        return self._parts(lossless)
 
     def without_islands(self) -> "Network":
         """Return the parts that some branch, open or not, joins to a source, with a note on the rest."""

@@ -4,6 +4,7 @@ from dataclasses import fields
 
 import numpy as np
 
+from gasdse_framework.arrays import Mask
 from gasdse_framework.interfaces import (
     Estimate,
     Event,
@@ -35,12 +36,17 @@ class Interpreter:
         self._episodes, self._suction = SensorEpisodes(self._sensors), SuctionEpisodes()
         self._supply = SupplyEpisodes(self._process.network)
 
+    @property
+    def cut_off(self) -> Mask:
+        """The nodes that no held pressure reaches in the last snapshot."""
+        return self._supply.cut_off
+
     def snapshot(
         self, scan: Scan, observation: Observation, estimate: Estimate, news: list[Event]
     ) -> Snapshot:
         """Return the snapshot of one scan. `news` are the events from outside the estimator."""
         count, state = len(self._sensors), estimate.mean
-        rows, predicted = self._measurement.jacobian(state)[:count], self._measurement.predict(state)[:count]
+        rows, predicted = self._measurement.jacobian(state), self._measurement.predict(state)[:count]
         status = _verdicts(scan, observation, estimate)
         readings, expected = ((values - self._offset) / self._scale for values in (scan.values, predicted))
         current = profile(self._process, scan.time, state, estimate.covariance)
@@ -60,7 +66,7 @@ class Interpreter:
             sensors=self._sensors,
             readings=readings,
             expected=expected,
-            expected_std=np.sqrt(estimate.covariance.variance(rows)) / self._scale,
+            expected_std=np.sqrt(estimate.covariance.variance(rows)[:count]) / self._scale,
             status=status,
             events=tuple(events),
             parameters=Parameters(self._process, estimate),
@@ -75,11 +81,11 @@ class Interpreter:
 
 def _verdicts(scan: Scan, observation: Observation, estimate: Estimate) -> tuple[Status, ...]:
     """Return the status of every sensor, also of those that the estimator was not shown."""
-    status = [Status.OK if present else Status.MISSING for present in np.isfinite(scan.values)]
+    status = [Status.OK if present else Status.MISSING for present in np.isfinite(scan.values).tolist()]
     for sensor in np.flatnonzero(scan.bad_quality):
         status[sensor] = Status.BAD_QUALITY
     if estimate.status is not None:
-        for channel, verdict in zip(observation.channels, estimate.status, strict=True):
+        for channel, verdict in zip(observation.channels.tolist(), estimate.status, strict=True):
             if channel < len(status):
                 status[channel] = Status(verdict)
     return tuple(status)

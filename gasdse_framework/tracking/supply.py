@@ -9,10 +9,14 @@ from gasdse_framework.network import Network, Valve, cut_off
 
 
 class SupplyEpisodes:
-    """Reports each time that nodes with a load are cut off, or joined to a source again."""
+    """Reports each time that nodes with a load are cut off, or joined to a source again.
+
+    Attributes:
+        cut_off: The nodes that no held pressure reaches at present.
+    """
 
     def __init__(self, network: Network) -> None:
-        self._network, self._cut = network, np.zeros(len(network.nodes), bool)
+        self._network, self.cut_off = network, np.zeros(len(network.nodes), bool)
         self._valves = np.flatnonzero([isinstance(branch, Valve) for branch in network.branches])
         self._positions: bytes | None = None
 
@@ -21,13 +25,13 @@ class SupplyEpisodes:
         network, positions = self._network, (setting[self._valves] >= 0.5).tobytes()
         if positions == self._positions:
             return []
-        before, self._cut, self._positions = self._cut, cut_off(network, setting), positions
+        before, self.cut_off, self._positions = self.cut_off, cut_off(network, setting), positions
         messages = {
             "cut_off": (
-                self._cut & ~before,
+                self.cut_off & ~before,
                 "{count} cut off from every held pressure: {names}. Their loads draw on their linepack.",
             ),
-            "reconnected": (before & ~self._cut, "{count} joined to a held pressure again: {names}."),
+            "reconnected": (before & ~self.cut_off, "{count} joined to a held pressure again: {names}."),
         }
         events = []
         for kind, (nodes, message) in messages.items():

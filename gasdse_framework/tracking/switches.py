@@ -26,7 +26,7 @@ class Switches:
     def take(self, scan: Scan) -> Scan:
         """Note the positions in `scan`. Return it with those marked bad that are neither open nor closed."""
         positions, flags = scan.values[self._sensors], scan.bad_quality.copy()
-        flags[self._sensors] |= np.isfinite(positions) & ~np.isin(positions, (0, 1))
+        flags[self._sensors] |= np.isfinite(positions) & (positions != 0) & (positions != 1)
         told = np.isfinite(positions) & ~flags[self._sensors]
         self.boundary.setting[self._valves[told]] = positions[told]
         return replace(scan, bad_quality=flags)

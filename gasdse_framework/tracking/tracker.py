@@ -33,14 +33,13 @@ from gasdse_framework.interfaces import (
     MeasurementModel,
     Observation,
     ProcessModel,
-    Quantity,
     Scan,
     Sensor,
     Status,
 )
 from gasdse_framework.interfaces.sensors import Time, seconds
 from gasdse_framework.loading import load_network
-from gasdse_framework.network import Network, cut_off
+from gasdse_framework.network import Network
 from gasdse_framework.registry import (
     DEFAULT_ESTIMATOR,
     DEFAULT_MEASUREMENT,
@@ -275,8 +274,8 @@ class Tracker:
 
     def _demanded(self, snapshot: Snapshot) -> Vector:
         """Return the offtake where it shows demand: not without readings, nor where no gas can get."""
-        cut = cut_off(self.network, self.process.evaluate(Quantity.SETTING, snapshot.estimate.mean))
-        return np.where(cut | (Status.OK not in snapshot.status), np.nan, snapshot.offtake)
+        is_silent = self._interpreter.cut_off | (Status.OK not in snapshot.status)
+        return np.where(is_silent, np.nan, snapshot.offtake)
 
     def _sensor_index(self, name: str) -> int:
         if name not in self._index:

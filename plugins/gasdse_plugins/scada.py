@@ -7,7 +7,6 @@ from typing import ClassVar, NamedTuple
 
 import numpy as np
 from pydantic import PositiveFloat
-from scipy.sparse import csr_array, vstack
 
 from gasdse_framework.interfaces import (
     Boundary,
@@ -27,6 +26,7 @@ from gasdse_framework.interfaces import (
     hookimpl,
 )
 from gasdse_framework.network import Network
+from gasdse_plugins.sparse import Entries, assemble, entries, take_rows
 
 
 class _Term(NamedTuple):
@@ -35,6 +35,14 @@ class _Term(NamedTuple):
     quantity: Quantity
     element: int
     weight: float = 1.0
+
+
+class _Terms(NamedTuple):
+    """All the terms of one quantity, and the channel that each is added to."""
+
+    channels: Indices
+    elements: Indices
+    weights: Vector
 
 
 def _between_two_nodes(sensor: Sensor, network: Network) -> Sensor:
@@ -85,14 +93,12 @@ class Scada(MeasurementModel):
         terms = [(channel, term) for channel, s in enumerate(sensors) for term in _terms(s, network)]
         terms += [(len(sensors) + i, _Term(Quantity.OFFTAKE, node)) for i, node in enumerate(junctions)]
 
-        # The terms are gathered quantity by quantity, then summed into their channels by one matrix.
+        self._terms: dict[Quantity, _Terms] = {}
         terms.sort(key=lambda pair: pair[1].quantity)
-        self._elements = {
-            quantity: np.array([term.element for _, term in group], dtype=np.intp)
-            for quantity, group in groupby(terms, key=lambda pair: pair[1].quantity)
-        }
-        entries = [term.weight for _, term in terms], ([channel for channel, _ in terms], range(len(terms)))
-        self._arrange = csr_array(entries, shape=(len(sensors) + len(junctions), len(terms)))
+        for quantity, group in groupby(terms, key=lambda pair: pair[1].quantity):
+            rows = [(channel, term.element, term.weight) for channel, term in group]
+            self._terms[quantity] = _Terms(*map(np.array, zip(*rows, strict=True)))
+        self._channels = len(sensors) + len(junctions)
 
         self._virtual = np.zeros(len(junctions))
         virtual_std = self.options.virtual_std or network.throughput / 30_000
@@ -109,12 +115,17 @@ class Scada(MeasurementModel):
         )
 
     def predict(self, state: Vector) -> Vector:
-        parts = [self.process.evaluate(q, state)[elements] for q, elements in self._elements.items()]
-        return np.asarray(self._arrange @ np.concatenate([np.zeros(0), *parts]))
+        predicted = np.zeros(self._channels)
+        for quantity, (channels, elements, weights) in self._terms.items():
+            np.add.at(predicted, channels, weights * self.process.evaluate(quantity, state)[elements])
+        return predicted
 
     def jacobian(self, state: Vector) -> Sparse:
-        parts = [self.process.jacobian(q, state)[elements] for q, elements in self._elements.items()]
-        return csr_array(self._arrange @ vstack([csr_array((0, len(state))), *parts], format="csr"))
+        parts: list[Entries] = []
+        for quantity, (channels, elements, weights) in self._terms.items():
+            term, columns, values = entries(take_rows(self.process.jacobian(quantity, state), elements))
+            parts.append((channels[term], columns, weights[term] * values))
+        return assemble(parts, (self._channels, len(state)))
 
     def _unbalanced_junctions(self) -> Indices:
         if not self.options.virtual:

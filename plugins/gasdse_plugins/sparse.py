@@ -23,6 +23,12 @@ def from_arrays(values: Vector, columns: Indices, starts: Indices, shape: tuple[
     return matrix
 
 
+def copied(matrix: Sparse) -> Sparse:
+    """Return `matrix.copy()`."""
+    values, columns, starts = _arrays(matrix)
+    return from_arrays(values.copy(), columns.copy(), starts.copy(), matrix.shape)
+
+
 def assemble(parts: Iterable[Entries], shape: tuple[int, int]) -> Sparse:
     """Return the sum of `parts`, with its indices sorted and without exact zeros."""
     return from_arrays(*_compress(*joined(parts), int(shape[0]), int(shape[1])), shape)
@@ -56,7 +62,7 @@ def take_rows(matrix: Sparse, rows: ArrayLike) -> Sparse:
 
 def _arrays(matrix: Sparse) -> tuple[Vector, Indices, Indices]:
     """Return the arrays of `matrix` in the one set of types that the loops are compiled for."""
-    matrix = matrix.tocsr()
+    matrix = matrix if isinstance(matrix, csr_array) else csr_array(matrix)
     return (
         np.ascontiguousarray(matrix.data, float),
         np.ascontiguousarray(matrix.indices, np.intp),

@@ -7,11 +7,9 @@ from typing import Literal
 
 import numpy as np
 from pydantic import PositiveFloat
-from scipy.sparse import coo_array
-from scipy.sparse.csgraph import connected_components
 
 from gasdse_framework.interfaces import Boundary, Disturbance, Indices, Interval, Mask, Sparse, Vector
-from gasdse_framework.network import Compressor, FlowRegulator, Network, PressureRegulator, Resistor, Valve
+from gasdse_framework.network import Compressor, FlowRegulator, Network, PressureRegulator, Valve
 from gasdse_plugins.process.demand import HOUR, Demand, DemandOptions, reversion
 from gasdse_plugins.sparse import Entries, assemble, joined
 
@@ -132,7 +130,6 @@ class Drivers:
         self.held_nodes = np.flatnonzero(network.is_held)
         self.set_branches = np.flatnonzero(np.isfinite(network.nominal_setting))
         self._demand = Demand(network, options)
-        self._fallback = (Boundary.nominal if options.boundary == "known" else Boundary.unknown)(network)
 
         wanders = [*_boundary_wanders(network, options), *parameters]
         own = (*self._demand.disturbances, *(wander.disturbance for wander in wanders))
@@ -146,6 +143,8 @@ class Drivers:
         self.pressures, self.settings, self.parameters = np.split(
             self._wandering, np.cumsum([len(self.held_nodes), len(self.set_branches)])
         )
+        fallback = Boundary.nominal if options.boundary == "known" else Boundary.unknown
+        self._fallback = self._gathered(fallback(network))
         self._nominal = np.array([wander.nominal for wander in wanders])
         self._spread = np.array([wander.spread for wander in wanders])
         self._drift = np.array([wander.drift for wander in wanders])
@@ -153,6 +152,7 @@ class Drivers:
         self._is_valve = np.array(
             [isinstance(network.branches[b], Valve) for b in self.set_branches.tolist()], bool
         )
+        self._last_reversion: tuple[float, Vector, Vector] | None = None
         self._tied: tuple[bytes, Indices] | None = None
 
     def of_kind(self, kind: str) -> Indices:
@@ -163,24 +163,26 @@ class Drivers:
         """Return the drivers at the start: nominal, and spread by `noise`."""
         noise = np.zeros(self._noises) if noise is None else noise
         demand, by_noise = self._demand.start(noise[: self._demand.size])
-        leaders = self._leaders(boundary, self._network.nominal_setting[self.set_branches])
+        given = self._given(boundary)
+        leaders = self._leaders(given, self._network.nominal_setting[self.set_branches])
         after = np.append(demand, self._nominal + self._spread * noise[leaders])
-        return self._motion(
-            boundary, after, leaders, [], [*by_noise, (self._wandering, leaders, self._spread)]
-        )
+        return self._motion(given, after, leaders, [], [*by_noise, (self._wandering, leaders, self._spread)])
 
     def step(self, state: Vector, interval: Interval, noise: Vector | None) -> Motion:
         """Return the drivers at the end of `interval`, from a state that begins with them."""
         noise = np.zeros(self._noises) if noise is None else noise
         hours, split = interval.duration / HOUR, self._demand.size
         demand, by_state, by_noise = self._demand.step(state[:split], hours, noise[:split])
-        kept, added = reversion(self._spread, self._drift, hours)
-        leaders = self._leaders(interval.boundary, state[self.settings])
+        kept, added = self._reversion(hours)
+        given = self._given(interval.boundary)
+        leaders = self._leaders(given, state[self.settings])
         leading = leaders - split
-        kept *= np.divide(self._spread, self._spread[leading], out=np.ones(len(kept)), where=self._spread > 0)
+        kept = kept * np.divide(
+            self._spread, self._spread[leading], out=np.ones(len(kept)), where=self._spread > 0
+        )
         others = self._nominal + kept * (state[leaders] - self._nominal[leading]) + added * noise[leaders]
         return self._motion(
-            interval.boundary,
+            given,
             np.append(demand, others),
             leaders,
             [*by_state, (self._wandering, leaders, kept)],
@@ -203,16 +205,34 @@ class Drivers:
         abrupt, slope = _TIMING * cube * size / total, _TIMING * 4 * _ABRUPT**4 * cube / total**2
         return Progress(share + timing * abrupt, [(timing_of, abrupt), (jump_of, timing * slope)])
 
-    def _leaders(self, boundary: Boundary, settings: Vector) -> Indices:
+    def _given(self, boundary: Boundary) -> Vector:
+        """Return each driver's value where the boundary, or else the option of that name, gives it."""
+        given = self._gathered(boundary)
+        return np.where(np.isnan(given), self._fallback, given)
+
+    def _gathered(self, boundary: Boundary) -> Vector:
+        values = np.full(self.size, np.nan)
+        values[self.loads] = boundary.offtake[self.load_nodes]
+        values[self.pressures] = boundary.pressure[self.held_nodes]
+        values[self.settings] = boundary.setting[self.set_branches]
+        return values
+
+    def _reversion(self, hours: float) -> tuple[Vector, Vector]:
+        """Return `reversion` of the wandering states. Most steps are as long as the last."""
+        if (last := self._last_reversion) is None or last[0] != hours:
+            last = self._last_reversion = hours, *reversion(self._spread, self._drift, hours)
+        return last[1], last[2]
+
+    def _leaders(self, given: Vector, settings: Vector) -> Indices:
         """Return the state that each wandering one follows, which is mostly itself.
 
         Sources, regulators or compressors that work in parallel are tied together. If they wandered apart,
         nothing would limit the flow that circles between them. Valves decide which do.
         """
-        given = boundary.filled(self._fallback).setting[self.set_branches]
-        closed = self._is_valve & (np.where(np.isnan(given), settings, given) < 0.5)
+        told = given[self.settings]
+        closed = self._is_valve & (np.where(np.isnan(told), settings, told) < 0.5)
         if (tied := self._tied) is None or tied[0] != closed.tobytes():
-            group, first = _lossless_groups(self._network, self.set_branches[closed]), dict[object, int]()
+            group, first = self._network.lossless_group_with(self.set_branches[closed]), dict[object, int]()
             ties = [tuple(group[list(wander.nodes)]) or index for index, wander in enumerate(self._wanders)]
             leaders = [first.setdefault(tie, index) for index, tie in enumerate(ties, self._demand.size)]
             tied = self._tied = closed.tobytes(), np.array(leaders, np.intp)
@@ -220,17 +240,12 @@ class Drivers:
 
     def _motion(
         self,
-        boundary: Boundary,
+        given: Vector,
         after: Vector,
         leaders: Indices,
         by_state: list[Entries],
         by_noise: list[Entries],
     ) -> Motion:
-        boundary = boundary.filled(self._fallback)
-        given = np.full(self.size, np.nan)
-        given[self.loads] = boundary.offtake[self.load_nodes]
-        given[self.pressures] = boundary.pressure[self.held_nodes]
-        given[self.settings] = boundary.setting[self.set_branches]
         free = np.isnan(given)
         moved = np.where(free, after, given)
         return Motion(
@@ -241,22 +256,6 @@ class Drivers:
             free,
             np.append(np.arange(self._demand.size), leaders),
         )
-
-
-def _lossless_groups(network: Network, closed: Indices) -> Indices:
-    """Return a label for each node, shared by those joined without loss while these valves are closed."""
-    lossless = np.array(
-        [
-            isinstance(b, Valve | Resistor) and not (b.loss_coefficient or getattr(b, "pressure_loss", 0))
-            for b in network.branches
-        ],
-        bool,
-    )
-    lossless[closed] = False
-    ends, size = (network.from_index[lossless], network.to_index[lossless]), len(network.nodes)
-    return connected_components(coo_array((np.ones(lossless.sum()), ends), (size, size)), directed=False)[
-        1
-    ].astype(np.intp)
 
 
 def _boundary_wanders(network: Network, options: DriverOptions) -> list[Wander]:

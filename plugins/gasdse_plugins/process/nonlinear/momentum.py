@@ -119,7 +119,7 @@ class Momentum:
             reversal=_REVERSAL * network.throughput,
         )
         self.kinked = np.flatnonzero(self._links.fixed_loss)
-        self._law = LAWS[network.friction_law] if np.isnan(self._links.fixed_factor).any() else None
+        self._needs_law = bool(np.isnan(self._links.fixed_factor).any())
         self._roughness = mesh.attribute("roughness", 0.0) / mesh.diameter
         self._reynolds_per_flow = mesh.diameter / (gas.viscosity * mesh.area)
         self.flow_per_speed = gas.density(top_pressure, temperature) * mesh.area
@@ -133,8 +133,9 @@ class Momentum:
         mesh, setting, bypassed = self._mesh, controls.setting, controls.bypassed
         forces, gas = Forces(*np.zeros((6, len(flow)))), mesh.density(pressure)
         magnitude = np.sqrt(flow * flow + self._creeping_squared)
-        # If every edge has its own factor, the law's values are not read.
-        law = self._law(magnitude * self._reynolds_per_flow, self._roughness) if self._law else (flow, flow)
+        law = flow, flow  # Never read, if every edge has a factor of its own.
+        if self._needs_law:
+            law = LAWS[mesh.network.friction_law](magnitude * self._reynolds_per_flow, self._roughness)
         z = mesh.compressibility((pressure[mesh.start] + pressure[self.sensed]) / 2)
         _balance(forces, self._links, pressure, flow, magnitude, controls.friction, *gas, *z, *law)
         devices = forces, self._links, pressure, flow, setting, bypassed, self.stiffness

@@ -9,6 +9,7 @@ from gasdse_plugins.process.drivers import Drivers
 from gasdse_plugins.process.nonlinear.equations import Equations, delivered
 from gasdse_plugins.process.nonlinear.standing import sites
 from gasdse_plugins.process.nonlinear.topology import Topology
+from gasdse_plugins.sparse import assemble, copied, from_arrays
 
 
 class Quantities:
@@ -22,7 +23,7 @@ class Quantities:
         self._mesh, self._pressures = mesh, gas[equations.pressures]
 
         def pick(count: int, rows: Indices, columns: Indices) -> Sparse:
-            return csr_array((np.ones(len(rows)), (rows, columns)), shape=(count, size))
+            return assemble([(rows, columns, 1.0)], (count, size))
 
         served, draining = topology.served[drivers.load_nodes], topology.draining[drivers.load_nodes]
         self._draining = drivers.loads[draining], drivers.load_nodes[draining]
@@ -60,6 +61,10 @@ class Quantities:
         self._heights, self._nodes = state_of[sites(network)], self._pressures[:nodes]
         top = np.full(mesh.points, np.nanmax(network.nominal_pressure))
         self._per_metre = (GRAVITY * mesh.density(top)[0] / top)[:nodes] * (self._heights > 0)
+        raised = np.flatnonzero(self._heights)
+        self._reads = pick(
+            nodes, np.append(raised, np.arange(nodes)), np.append(self._heights[raised], self._nodes)
+        )
 
     def evaluate(self, quantity: Quantity, state: Vector) -> Vector:
         """Return every value of `quantity`."""
@@ -75,23 +80,25 @@ class Quantities:
     def jacobian(self, quantity: Quantity, state: Vector) -> Sparse:
         """Return the derivative of `evaluate`."""
         if quantity == Quantity.PRESSURE:
-            slopes = -self._per_metre * state[self._nodes], 1 - self._per_metre * state[self._heights]
-            used = np.column_stack([self._heights > 0, np.ones(len(self._nodes), bool)])
-            columns, starts = (
-                np.column_stack([self._heights, self._nodes]),
-                np.append(0, used.sum(1).cumsum()),
-            )
-            return csr_array((np.column_stack(slopes)[used], columns[used], starts), (len(used), len(state)))
+            jacobian, last = copied(self._reads), self._reads.indptr[1:] - 1
+            # A node's row has its height, if that is a state, and then its pressure.
+            jacobian.data[jacobian.indptr[:-1]] = -self._per_metre * state[self._nodes]
+            jacobian.data[last] = 1 - self._per_metre * state[self._heights]
+            return jacobian
         if quantity == Quantity.LINEPACK:
             capacity = self._mesh.volume * self._mesh.density(state[self._pressures])[1]
-            return csr_array((capacity, self._pressures, [0, len(capacity)]), shape=(1, len(state)))
+            return from_arrays(
+                capacity, self._pressures.copy(), np.array([0, len(capacity)]), (1, len(state))
+            )
         if quantity == Quantity.PARAMETER:
-            jacobian = self._parameters.copy()
+            jacobian = copied(self._parameters)
             slope = np.where(self._is_factor, self.evaluate(quantity, state), 1.0)
             jacobian.data *= np.repeat(slope, np.diff(jacobian.indptr))
             return jacobian
         fading = self._with_delivered(state)[1]
-        return self._linear[quantity].copy() if fading is None else csr_array(self._linear[quantity] @ fading)
+        return (
+            copied(self._linear[quantity]) if fading is None else csr_array(self._linear[quantity] @ fading)
+        )
 
     def _with_delivered(self, state: Vector) -> tuple[Vector, Sparse | None]:
         """Return the state with each fading load cut to what it gets, and the derivative if any is."""

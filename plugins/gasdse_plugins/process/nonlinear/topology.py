@@ -3,11 +3,11 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.sparse import coo_array, csr_array
-from scipy.sparse.csgraph import breadth_first_order, connected_components
+from scipy.sparse import coo_array
+from scipy.sparse.csgraph import connected_components
 
 from gasdse_framework.interfaces import Indices, Mask
-from gasdse_framework.network import FlowRegulator, PressureRegulator
+from gasdse_framework.network import FlowRegulator, PressureRegulator, reached
 from gasdse_plugins.process.nonlinear.mesh import Mesh
 
 
@@ -61,7 +61,7 @@ def connect(mesh: Mesh, closed_valves: Indices, *, drains: bool = False) -> Topo
     hollow = ~supplied & (np.bincount(part, mesh.volume) == 0)[part]
     draining, idle = np.zeros_like(supplied), shut
     if drains:
-        hollow = ~supplied & ~_reached(mesh, forward, backward, np.flatnonzero(mesh.volume))
+        hollow = ~supplied & ~reached(mesh.start, mesh.end, forward, backward, mesh.volume > 0)
         draining, idle = ~supplied & ~hollow, ~backward & (hollow[mesh.start] | hollow[mesh.end])
         idle[closed_valves] = True
     return Topology(
@@ -71,24 +71,16 @@ def connect(mesh: Mesh, closed_valves: Indices, *, drains: bool = False) -> Topo
 
 def _supply(mesh: Mesh, forward: Mask, backward: Mask) -> tuple[Mask, Mask]:
     """Return the points that a source reaches, and the regulators that it has to pass backwards for that."""
-    sources, backfed = np.flatnonzero(mesh.network.is_held), np.zeros(mesh.edges, dtype=bool)
+    sources, backfed = np.zeros(mesh.points, dtype=bool), np.zeros(mesh.edges, dtype=bool)
+    sources[: len(mesh.network.nodes)] = mesh.network.is_held
     yielding, setpoint = np.flatnonzero(mesh.attribute("saturates", 0.0)), mesh.attribute("setpoint", 0.0)
     while True:
-        supplied = _reached(mesh, forward, backward | backfed, sources)
+        supplied = reached(mesh.start, mesh.end, forward, backward | backfed, sources)
         frontier = yielding[supplied[mesh.end[yielding]] & ~supplied[mesh.start[yielding]]]
         if not len(frontier):
             return supplied, backfed
         # The one that is set highest opens first, and may then feed the others from the right side.
         backfed[frontier[np.argmax(setpoint[frontier])]] = True
-
-
-def _reached(mesh: Mesh, forward: Mask, back: Mask, sources: Indices) -> Mask:
-    starts = np.concatenate([mesh.start[forward], mesh.end[back], np.full(len(sources), mesh.points)])
-    ends = np.concatenate([mesh.end[forward], mesh.start[back], sources])
-    reached = breadth_first_order(
-        _graph(starts, ends, mesh.points + 1), mesh.points, return_predecessors=False
-    )
-    return np.isin(np.arange(mesh.points), reached)
 
 
 def _bridges(mesh: Mesh, shut: Mask, supplied: Mask, part: Indices) -> tuple[Mask, Mask]:
@@ -103,9 +95,7 @@ def _bridges(mesh: Mesh, shut: Mask, supplied: Mask, part: Indices) -> tuple[Mas
 
 
 def _parts(mesh: Mesh, links: Mask) -> Indices:
-    graph = _graph(mesh.start[links], mesh.end[links], mesh.points)
+    graph = coo_array(
+        (np.ones(links.sum()), (mesh.start[links], mesh.end[links])), (mesh.points, mesh.points)
+    )
     return connected_components(graph, directed=False)[1].astype(np.intp)
-
-
-def _graph(starts: Indices, ends: Indices, size: int) -> csr_array:
-    return coo_array((np.ones(len(starts)), (starts, ends)), shape=(size, size)).tocsr()
