@@ -79,6 +79,7 @@ class Nonlinear(ProcessModel):
         self._coupling = Coupling(self._equations, self._drivers, drains=self.estimating)
         self._ratios = Ratios(self._equations, self._drivers)
         self._quantities: Quantities | None = None
+        self._last_places: tuple[tuple[Leak, ...], Indices, Matrix] | None = None
         self.disturbances = self._drivers.disturbances
         self.parameters = tuple(
             ":".join(filter(None, (f.disturbance.kind, f.disturbance.element))) for f in factors
@@ -181,7 +182,10 @@ class Nonlinear(ProcessModel):
         )
 
     def leak_forcing(self, transition: Transition, interval: Interval, places: Sequence[Leak]) -> Sparse:
-        points, shares = self._equations.mesh.around(places)
+        # An estimator asks for the same places in every scan.
+        if (last := self._last_places) is None or last[0] != tuple(places):
+            last = self._last_places = tuple(places), *self._equations.mesh.around(places)
+        _, points, shares = last
         return self._forcing(transition, points, -shares)
 
     def valve_forcing(self, transition: Transition, valves: Indices) -> Sparse:
