@@ -132,7 +132,7 @@ def simulate_day(
     habits = Habits(drawn, hours, streams.habits) if "field" in conditions else None
     built = as_built(drawn, streams.network) if habits else drawn
 
-    process = truth_model(built)
+    process = truth_model(built, field=habits is not None)
     operation, capacity = Operation(drawn, streams.operation, habits), Capacity(process)
     given = [given_leak(*leak, drawn)] if leak else []
     flow = float(np.mean([operation.at(h, 1.0).offtake.clip(0).sum() for h in np.linspace(0, hours, 50)]))

@@ -28,9 +28,14 @@ _SUBSTEPS, _FIELD_SUBSTEPS = (3, 300.0), (2, 450.0)
 _LEAD_IN = np.linspace(-2.0, 0.0, 5)
 
 
-def truth_model(network: Network) -> ProcessModel:
-    """Return a model that takes `network` and the boundary values to be exact."""
-    process = installed().create(ProcessModel, "nonlinear", _OPTIONS)
+def truth_model(network: Network, *, field: bool = False) -> ProcessModel:
+    """Return a model that takes `network` and the boundary values to be exact.
+
+    In the `field`, a station keeps running while its flow wavers about zero. By the usual rule it would stop
+    and start every few minutes.
+    """
+    options = {**_OPTIONS, "nonlinear.bypass": "nominal" if field else "flow"}
+    process = installed().create(ProcessModel, "nonlinear", options)
     process.setup(network)
     return process
 

@@ -95,3 +95,16 @@ def test_two_stations_behind_check_valves_are_both_turned_down():
         now = tracker.step(900 * scan, gauges)
         assert set(now.status) == {"ok"}
         assert now.pressure == pytest.approx(true, abs=3 * std)
+
+
+@pytest.mark.parametrize(("east", "expected"), [(54.9, RATIO), (56.0, 1.0)], ids=["running", "idle"])
+def test_by_option_only_the_nominal_flow_decides(east, expected):
+    network = between_sources(east)
+    process, nominal = Nonlinear(bypass="nominal"), Boundary.nominal(network)
+    process.setup(network)
+    pushed = replace(nominal, pressure=nominal.pressure + np.array([0, 0, 0, BAR]))
+    state = process.initial_state(pushed)
+    for _ in range(4):
+        state = process.step(state, Interval(900.0, pushed))
+    assert process.evaluate(Quantity.FLOW_FROM, state)[STATION] < 0
+    assert ratio(process, state) == pytest.approx(expected, abs=1e-4)

@@ -41,6 +41,11 @@ class Ratios:
         one_way = np.isin(edges, equations.momentum.one_way)
         self._edges, self._states, self._size = edges[one_way], drivers.settings[one_way], mesh.edges
 
+    @property
+    def edges(self) -> Mask:
+        """Those of all of them."""
+        return np.isin(np.arange(self._size), self._edges)
+
     def estimated(self, motion: Motion) -> Mask:
         """Return the edges of those that the boundary does not give."""
         edges = np.zeros(self._size, dtype=bool)

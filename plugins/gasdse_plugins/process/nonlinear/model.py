@@ -2,7 +2,8 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import NamedTuple
+from functools import cached_property
+from typing import Literal, NamedTuple
 
 import numpy as np
 from pydantic import PositiveFloat
@@ -12,6 +13,7 @@ from gasdse_framework.interfaces import (
     Indices,
     Interval,
     Leak,
+    Mask,
     Matrix,
     ProcessModel,
     Quantity,
@@ -59,6 +61,8 @@ class NonlinearOptions(StandingOptions, DriverOptions):
     """Pipes are cut into pieces no longer than this, in m."""
     packing_spread: PositiveFloat = 0.005
     """How fast a region may be filling or emptying at the first scan, as a share of its gas per hour."""
+    bypass: Literal["flow", "nominal"] = "flow"
+    """Whether any reverse `flow` bypasses a compressor with a given ratio, or only a `nominal` one."""
 
 
 class Nonlinear(ProcessModel):
@@ -95,7 +99,7 @@ class Nonlinear(ProcessModel):
         trapped = self._coupling.trapped(topology, noise)
         conditions = replace(conditions, controls=replace(conditions.controls, trapped=trapped))
         packing = self._packing.inertia(noise, topology.supplied)
-        solution = steady_state(equations, conditions, self._ratios.estimated(motion), packing)
+        solution = steady_state(equations, conditions, self._lifting(motion), packing)
         by_drivers = self._coupling.derivative(solution.jacobian.forces, topology.supplied)
         start = SteadyTransition(np.append(motion.after, solution.gas), motion, solution.jacobian, by_drivers)
         pressure, first, shape = solution.gas[equations.pressures], self._drivers.size, start.G.shape
@@ -212,6 +216,19 @@ class Nonlinear(ProcessModel):
         gas = steady_state(self._equations, self._steady_conditions(nominal.after, boundary.leaks)).gas
         return self._ratios.idled(motion, nominal, estimated & reversed_devices(self._equations, gas))
 
+    def _lifting(self, motion: Motion) -> Mask:
+        """Return the edges of the compressors that keep their ratio whichever way the gas flows."""
+        estimated = self._ratios.estimated(motion)
+        return estimated | self._running if self.options.bypass == "nominal" else estimated
+
+    @cached_property
+    def _running(self) -> Mask:
+        nominal = Boundary.nominal(self.network)
+        # Loads that any network carries, in their nominal proportions.
+        motion = self._drivers.start(replace(nominal, offtake=nominal.offtake / 10), None)
+        gas = steady_state(self._equations, self._steady_conditions(motion.after, ())).gas
+        return self._ratios.edges & ~reversed_devices(self._equations, gas)
+
     def _progress(self, motion: Motion, noise: Vector | None) -> Progress:
         """A load that is cut off changes at once, as when the valve closes because its consumer stops."""
         progress, drivers = self._drivers.progress(motion, GAMMA, noise), self._drivers
@@ -228,7 +245,7 @@ class Nonlinear(ProcessModel):
         drivers, gas = state[: self._drivers.size], state[self._drivers.size :]
         # Devices keep one mode for the whole step: valves as at its end, bypasses as at its start.
         topology = coupling.topology(motion.after)
-        bypassed = (reversed_devices(equations, gas) & ~self._ratios.estimated(motion)) | topology.drained
+        bypassed = (reversed_devices(equations, gas) & ~self._lifting(motion)) | topology.drained
         modes = topology.supplied, topology.idle, bypassed, interval.boundary.leaks, topology.draining
         volume = equations.mesh.volume + topology.hollow
         before = equations.stored(gas, volume)
