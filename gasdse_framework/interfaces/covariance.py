@@ -2,8 +2,10 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.sparse import csr_array
 
 from gasdse_framework.arrays import Indices, Matrix, Sparse, Vector
@@ -44,7 +46,7 @@ class DenseCovariance(Covariance):
 class FactoredCovariance(Covariance):
     """P = L Lᵀ, for a `factor` L of shape (n, r): a square root, or an ensemble's scaled anomalies."""
 
-    factor: Matrix
+    factor: NDArray[np.floating[Any]]
 
     def variance(self, rows: Sparse) -> Vector:
         rows = rows if isinstance(rows, csr_array) else csr_array(rows)
@@ -54,11 +56,11 @@ class FactoredCovariance(Covariance):
             np.ascontiguousarray(rows.data, float),
             np.ascontiguousarray(rows.indices, np.intp),
             np.ascontiguousarray(rows.indptr, np.intp),
-            np.ascontiguousarray(self.factor, float),
+            np.ascontiguousarray(self.factor, np.result_type(self.factor, np.float32)),
         )
 
     def root(self) -> Matrix:
-        return self.factor
+        return np.asarray(self.factor, float)
 
 
 @compiled

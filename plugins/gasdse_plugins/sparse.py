@@ -25,7 +25,7 @@ def from_arrays(values: Vector, columns: Indices, starts: Indices, shape: tuple[
 
 def copied(matrix: Sparse) -> Sparse:
     """Return `matrix.copy()`."""
-    values, columns, starts = _arrays(matrix)
+    values, columns, starts = arrays(matrix)
     return from_arrays(values.copy(), columns.copy(), starts.copy(), matrix.shape)
 
 
@@ -49,7 +49,7 @@ def joined(parts: Iterable[Entries]) -> tuple[Indices, Indices, Vector]:
 
 def entries(matrix: Sparse) -> tuple[Indices, Indices, Vector]:
     """Return the rows, the columns and the values that `matrix` stores. The last two may be its own."""
-    values, columns, starts = _arrays(matrix)
+    values, columns, starts = arrays(matrix)
     return np.arange(len(starts) - 1).repeat(starts[1:] - starts[:-1]), columns, values
 
 
@@ -57,10 +57,10 @@ def take_rows(matrix: Sparse, rows: ArrayLike) -> Sparse:
     """Return `matrix[rows]`, for a mask or for indices that are not negative."""
     chosen = np.asarray(rows)
     chosen = np.flatnonzero(chosen) if chosen.dtype == bool else chosen.astype(np.intp)
-    return from_arrays(*_take(*_arrays(matrix), chosen), (len(chosen), matrix.shape[1]))
+    return from_arrays(*_take(*arrays(matrix), chosen), (len(chosen), matrix.shape[1]))
 
 
-def _arrays(matrix: Sparse) -> tuple[Vector, Indices, Indices]:
+def arrays(matrix: Sparse) -> tuple[Vector, Indices, Indices]:
     """Return the arrays of `matrix` in the one set of types that the loops are compiled for."""
     matrix = matrix if isinstance(matrix, csr_array) else csr_array(matrix)
     return (

@@ -54,7 +54,7 @@ def test_what_no_gauge_resolves_is_carried_only_where_the_gas_remembers_it(run, 
     network = comb(150)
     day = simulate_day(network, default_sensors(network), seed=2, step=step, hours=step / 400)
     short = run(day, options=COMPRESSED)
-    monkeypatch.setattr("gasdse_plugins.estimators.mixture.compressed._FLEETING", 0.0)
+    monkeypatch.setattr("gasdse_plugins.estimators.mixture.covariance.compressed._FLEETING", 0.0)
     whole = run(day, options=COMPRESSED)
     ranks = [each.snapshots[-1].estimate.covariance.root().shape[1] for each in (short, whole)]
     assert (ranks[0] < ranks[1] - 10) == is_cut

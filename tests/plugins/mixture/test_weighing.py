@@ -6,11 +6,11 @@ import numpy as np
 import pytest
 from scipy.stats import multivariate_normal
 
-from gasdse_plugins.estimators.mixture.bank import Bank
-from gasdse_plugins.estimators.mixture.bases import pivots
-from gasdse_plugins.estimators.mixture.hypotheses import Hypothesis, Kind, Ladder
-from gasdse_plugins.estimators.mixture.selection import select
-from gasdse_plugins.estimators.mixture.weighing import Sizes, weigh
+from gasdse_plugins.estimators.mixture.covariance.bases import pivots
+from gasdse_plugins.estimators.mixture.hypotheses.bank import Bank
+from gasdse_plugins.estimators.mixture.hypotheses.kinds import Hypothesis, Kind, Ladder
+from gasdse_plugins.estimators.mixture.hypotheses.selection import select
+from gasdse_plugins.estimators.mixture.hypotheses.weighing import Sizes, weigh
 
 COUNT, VARIANCE, ODDS = 6, 100.0, -5.0
 PRIOR = Ladder(np.full((COUNT, 1), ODDS), np.full((COUNT, 1), VARIANCE), np.zeros(COUNT))
@@ -37,17 +37,25 @@ def test_the_selection_is_the_best_of_all_subsets(seed, start):
     assert set(select(signatures, innovation, PRIOR, start)) == set(best) != set()
 
 
+def test_a_pair_is_found_of_which_neither_pays_alone():
+    # A load moves its meter and two others. Those two have moved, and the meter has not.
+    signatures = np.column_stack([np.eye(3), [20.0, 1.0, 1.0]])
+    innovation = np.array([0.0, 12.0, 12.0])
+    prior = Ladder(
+        np.array([[-2.0], [-8.0], [-8.0], [-2.0]]), np.array([[6e4], [100.0], [100.0], [100.0]]), np.zeros(4)
+    )
+    assert set(select(signatures, innovation, prior, {})) == {1, 2}
+    assert set(select(signatures, innovation, prior, {}, masks=[0])) == {0, 3}
+
+
 def test_every_exchange_has_the_odds_of_the_full_model():
     signatures, innovation = problem(0)
     accepted = tuple(Hypothesis(Kind.SPIKE, column, 0, ODDS, VARIANCE) for column in (0, 1, 2))
     design = signatures[:, :3] * VARIANCE**0.5
     precision = np.linalg.inv(np.eye(9) + design @ design.T)
     core = np.linalg.cholesky(np.eye(3) - design.T @ precision @ design)
-    sizes = Sizes({each: [each.input] for each in accepted}, design.T @ precision @ innovation, core)
-    gram, errors = (
-        signatures.T @ precision @ signatures,
-        -np.linalg.solve(core, design.T @ precision @ signatures),
-    )
+    gram, errors = signatures.T @ precision @ signatures, -design.T @ precision @ signatures
+    sizes = Sizes({each: [each.input] for each in accepted}, design.T @ precision @ innovation, core, errors)
     none = np.zeros(COUNT, np.intp)
     bank = Bank(
         none,

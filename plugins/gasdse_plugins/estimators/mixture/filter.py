@@ -11,29 +11,28 @@ from gasdse_framework.interfaces import (
     Boundary,
     Estimate,
     Estimator,
-    FactoredCovariance,
     Interval,
     Observation,
     Options,
     ProcessModel,
     Vector,
 )
-from gasdse_plugins.estimators.mixture.alarms import Alarms
-from gasdse_plugins.estimators.mixture.augmented import Augmented, Situation
-from gasdse_plugins.estimators.mixture.bank import Bank
-from gasdse_plugins.estimators.mixture.belief import ExactBelief
-from gasdse_plugins.estimators.mixture.calibration import Calibration, Ledger
-from gasdse_plugins.estimators.mixture.candidates import Candidates
-from gasdse_plugins.estimators.mixture.compressed import CompressedBelief
-from gasdse_plugins.estimators.mixture.coverage import is_no_load, smallest_leaks
-from gasdse_plugins.estimators.mixture.doubt import Doubt, spread_of_runs
-from gasdse_plugins.estimators.mixture.findings import Findings
-from gasdse_plugins.estimators.mixture.frame import HOUR
-from gasdse_plugins.estimators.mixture.habits import Habits
-from gasdse_plugins.estimators.mixture.history import History
-from gasdse_plugins.estimators.mixture.inputs import Inputs
-from gasdse_plugins.estimators.mixture.recursion import Filter
-from gasdse_plugins.estimators.mixture.stage import Stage
+from gasdse_plugins.estimators.mixture.covariance.compressed import CompressedBelief
+from gasdse_plugins.estimators.mixture.covariance.exact import ExactBelief
+from gasdse_plugins.estimators.mixture.hindsight.history import History
+from gasdse_plugins.estimators.mixture.hypotheses.bank import Bank
+from gasdse_plugins.estimators.mixture.hypotheses.candidates import Candidates
+from gasdse_plugins.estimators.mixture.learning.calibration import Calibration, Ledger
+from gasdse_plugins.estimators.mixture.learning.habits import Habits
+from gasdse_plugins.estimators.mixture.model.augmented import Augmented, Situation
+from gasdse_plugins.estimators.mixture.model.frame import HOUR
+from gasdse_plugins.estimators.mixture.model.inputs import Inputs
+from gasdse_plugins.estimators.mixture.reporting.alarms import Alarms
+from gasdse_plugins.estimators.mixture.reporting.coverage import smallest_leaks, stands_alone
+from gasdse_plugins.estimators.mixture.reporting.doubt import Doubt, spread_of_runs
+from gasdse_plugins.estimators.mixture.reporting.findings import Findings
+from gasdse_plugins.estimators.mixture.scan.recursion import Filter
+from gasdse_plugins.estimators.mixture.scan.stage import Stage
 
 # The horizon is shortened on a large network, so that it times the number of states stays below this.
 _STATE_SCANS = 250_000
@@ -77,15 +76,15 @@ class Mixture(Estimator):
         horizon = int(np.clip(2 ** np.floor(np.log2(_STATE_SCANS / states)), 2, options.horizon))
         candidates = Candidates(model, options.outlier_rate, self.detect_leaks)
         self._filter = Filter(model, candidates, options.iterations, horizon)
-        self._habits, self._is_exact = Habits(inputs, options.jump_frequency), is_exact
+        self._habits = Habits(inputs, options.jump_frequency)
         self._ledger = Ledger(model, nominal, self._habits)
-        mean, core = self._ledger.restore(self._calibration, is_exact=is_exact)
+        mean, core = self._ledger.restore(self._calibration)
         belief = (
             ExactBelief(core) if is_exact else CompressedBelief.certain(model, nominal.after, options.samples)
         )
         before = Stage(-1, Situation(), mean, belief, Bank.empty(), 0.0, (), np.zeros(H.shape[0]))
         self._history, history = None, History(self._filter, before)
-        self._findings, self._alarms = Findings(model), Alarms(model)
+        self._findings, self._alarms = Findings(model, self._habits.motion), Alarms(model)
         estimate = self._take(history, boundary, 0.0, observation)
         self._history = history
         return estimate
@@ -102,11 +101,7 @@ class Mixture(Estimator):
         )
 
     def calibration(self) -> Mapping[str, Any]:
-        learnt = (
-            self._ledger.write(self._history.outcome, is_exact=self._is_exact)
-            if self._history
-            else self._calibration
-        )
+        learnt = self._ledger.write(self._history.outcome) if self._history else self._calibration
         return learnt.model_dump(mode="json")
 
     def calibrate(self, learnt: Mapping[str, Any]) -> None:
@@ -118,15 +113,15 @@ class Mixture(Estimator):
         history.take(frame)
         outcome, doubt, lost = history.outcome, Doubt(history.weighing), habits.repeats.lost
         stage, own = outcome.stage, slice(-model.states, None)
-        habits.learn(stage, history.accepted)
+        habits.learn(outcome)
 
         status = self._findings.status(history, doubt, frame, habits.repeats)
-        events = self._findings.events(history, doubt, frame, lost)
-        ahead = partial(is_no_load, model, stage, history.frame, self._filter.horizon)
+        events = self._findings.events(history, doubt, lost)
+        ahead = partial(stands_alone, model, stage, history.frame, self._filter.horizon)
         events += self._alarms.events(outcome, doubt, ahead)
         state = stage.mean[own].copy()
         rivals = (
-            stage.belief.core[own] @ doubt.spread(),
+            stage.belief.traced(doubt.spread(stage.belief), own),
             spread_of_runs(stage.score, state, history.runners_up),
         )
         offsets = np.column_stack(
@@ -137,10 +132,10 @@ class Mixture(Estimator):
         )
         return Estimate(
             state,
-            FactoredCovariance(np.hstack([outcome.root[own], *rivals])),
+            outcome.root.of_last(model.states, *rivals),
             tuple(status[channel] for channel in observation.channels),
             events,
-            {"innovation": observation.values - observation.predict(outcome.predicted)},
+            {"innovation": observation.values - observation.predict(outcome.predicted.after[own])},
             self._alarms.leaks,
             dict(zip(model.inputs.with_offset.tolist(), map(tuple, offsets.tolist()), strict=True)),
         )

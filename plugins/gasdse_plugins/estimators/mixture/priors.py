@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from gasdse_framework.interfaces import Vector
-from gasdse_plugins.estimators.mixture.hypotheses import Ladder
+from gasdse_plugins.estimators.mixture.hypotheses.kinds import Ladder
 
 # A ladder has room for the widths of any kind, and one more for a spike's freeze or a jump's repetition.
 WIDTHS = 9
@@ -53,7 +53,7 @@ HABIT_REPEATS = 2.0
 SCATTER, OFFSET = 0.5, 0.9
 """Until the readings tell. Either may be most of the error, so together they are more than all."""
 SCATTER_RANGE, OFFSET_RANGE = (0.02, 4.0), (0.02, 0.95)
-OFFSET_DRIFT = 0.06
+OFFSET_DRIFT = 0.12
 """In an hour, in deviations of the offset."""
 
 # The gas. Sizes are in units of the process model's drift in an hour; the weights are rates per hour.
@@ -68,8 +68,12 @@ RECURRENCE, RECURRENCE_HOURS = 0.3, 0.5
 TREND = Sizes((0.5, 1.5, 5, 15, 50), (1e-2, 1e-2, 5e-3, 1e-3, 1e-4))
 START = Sizes((2, 4, 8, 16, 32, 64, 128, 256), (5e-2, 1e-2, 2e-3, 5e-4, 1e-4, 1e-5, 1e-6, 1e-7))
 """At the first scan, in spreads about the nominal value; the weights are odds."""
+UNSTEADY_ODDS, SETTLING_HOURS = 0.01, 1.0
+"""That the gas is far from rest at the first scan, and within how long that shows."""
 RESTLESSNESS_RANGE = (0.1, 1e4)
 """Of the learnt factor on a drift's variance."""
+PACE_HOURS, SURGE_HOURS = 0.5, 1.0
+"""Over how long a pace is averaged, and for how long it may go on."""
 GROUP_DRIFT, METERED_LOADING = 1.5, 0.3
 """How far the unmetered loads move together at least, in their own drifts; how far a metered one does."""
 MEMORY = 100.0
@@ -78,12 +82,12 @@ POOLING = {"scatter": 8.0, "restlessness": 2.0, "repeats": 8.0}
 """How many readings of its own the behaviour of its peers is worth to one sensor or load."""
 
 # Large and rare things.
-LEAK = Sizes((0.005, 0.015, 0.05, 0.15, 0.5, 1.5, 5), (3e-6, 3e-6, 2e-6, 1e-6, 1e-6, 3e-7, 1e-7))
-"""Shares of the throughput, and onsets per hour in the whole network."""
+LEAK = Sizes((0.005, 0.015, 0.05, 0.15, 0.5, 1.5, 5), (5e-5, 5e-5, 5e-5, 1e-4, 1e-4, 3e-5, 1e-5))
+"""Shares of the throughput, and onsets per hour in the whole network, weighted by the cost of a miss."""
 BASELINE = 4
 """A leak is a change against so many scans at least. Before, it may be the gas settling from the start."""
-LEAK_DRIFT, POSITION_DRIFT = 0.03, 0.1
-"""In an hour: of its rate, and of the logit of its position, which makes up for a coarse mesh."""
+LEAK_DRIFT, YOUNG_LEAK_DRIFT = (0.03, 0.1), (0.2, 0.4)
+"""Of its rate as a share, and of the logit of its position: in an hour, and in its n-th scan times n."""
 VALVE = Sizes((1e-4, 1e-3, 1e-2, 1e-1, 1), (2e-6,) * 5)
 """Shares of the highest pressure, and moves per hour of one valve."""
 END = Sizes((0.01, 0.1), (0.5, 0.5))

@@ -1,0 +1,1 @@
+"""Revises the explanation of the last scans."""

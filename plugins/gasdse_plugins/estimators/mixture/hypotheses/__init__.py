@@ -1,0 +1,1 @@
+"""What may happen now and then, and the odds of each explanation."""

@@ -1,0 +1,104 @@
+"""What may happen now and then, and the odds of its size."""
+
+from dataclasses import dataclass
+from enum import IntEnum
+
+import numpy as np
+
+from gasdse_framework.interfaces import Indices, Mask, Matrix, Vector
+
+
+class Kind(IntEnum):
+    """How a hypothesis acts on its input."""
+
+    SPIKE = 0
+    """One reading is off."""
+    JUMP = 1
+    """A load, a group of loads, a pressure, a setting or a leak's rate changes within one step."""
+    STEP = 2
+    """A sensor is off by a steady amount."""
+    RAMP = 3
+    """A sensor is off by a growing amount."""
+    TREND = 4
+    """A load, pressure or setting rises or falls steadily."""
+    LEAK = 5
+    """Gas escapes from a place on a pipe."""
+    END = 6
+    """Whatever lasted on this input is over."""
+    VALVE = 7
+    """A valve takes its other position."""
+    FREEZE = 8
+    """A reading only repeats the last one."""
+    GARBLED = 9
+    """A whole scan is nonsense."""
+    MISMATCH = 10
+    """Something that the model does not know has moved the gas."""
+    TIMING = 11
+    """When in its step a jump came. It stands and falls with that jump."""
+    STUCK = 12
+    """A sensor tells nothing for as long as it repeats. The variance is that of its usual innovation."""
+
+
+MOMENTARY = (Kind.SPIKE, Kind.JUMP)
+LASTING = (Kind.STEP, Kind.RAMP, Kind.TREND, Kind.LEAK)
+FAULTS = (Kind.SPIKE, Kind.STEP, Kind.RAMP)
+ORDINARY = (Kind.JUMP, Kind.TREND)
+
+
+def among(kinds: Indices, chosen: tuple[Kind, ...]) -> Mask:
+    """Return which of `kinds` are among the `chosen`."""
+    return np.asarray((sum(1 << kind for kind in chosen) >> kinds) & 1 > 0)
+
+
+@dataclass(frozen=True)
+class Hypothesis:
+    """One thing that happened.
+
+    Attributes:
+        kind: What.
+        input: Where, as a number of `Inputs`.
+        onset: The first scan that shows it.
+        log_odds: Of its happening in that scan, with a size of this order.
+        variance: Of its size before any reading, in the input's unit; 0 if it has no size.
+    """
+
+    kind: Kind
+    input: int
+    onset: int
+    log_odds: float
+    variance: float = 0.0
+
+
+@dataclass(frozen=True, eq=False)
+class Ladder:
+    """The prior of each of some hypotheses, as a mixture of Gaussians of very different widths.
+
+    Attributes:
+        log_odds: Of each width, (hypotheses, widths).
+        variance: The same shape.
+        mean: Of the size, (hypotheses,).
+    """
+
+    log_odds: Matrix
+    variance: Matrix
+    mean: Vector
+
+    def __getitem__(self, chosen: Indices) -> "Ladder":
+        return Ladder(self.log_odds[chosen], self.variance[chosen], self.mean[chosen])
+
+    @staticmethod
+    def joined(*parts: "Ladder") -> "Ladder":
+        """Return the priors of all parts, in order."""
+        columns = ([p.log_odds for p in parts], [p.variance for p in parts], [p.mean for p in parts])
+        return Ladder(*map(np.concatenate, columns))
+
+    def evidence(self, information: Vector, score: Vector) -> tuple[Vector, Indices]:
+        """Return the posterior log odds of each hypothesis at its likeliest width, and that width's index.
+
+        For one that moves the innovations ν along g, `information` is a = Σ gᵀ S⁻¹ g and `score` is
+        b = Σ gᵀ S⁻¹ ν (Willsky and Jones, 1976).
+        """
+        left, widening = score - information * self.mean, self.variance * information[:, None]
+        terms = self.log_odds + (left[:, None] ** 2 * self.variance / (1 + widening) - np.log1p(widening)) / 2
+        rung = terms.argmax(axis=1)
+        return terms[np.arange(len(rung)), rung] + self.mean * (score + left) / 2, rung

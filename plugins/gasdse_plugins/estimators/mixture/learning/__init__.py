@@ -1,0 +1,1 @@
+"""What is learnt of the sensors and the loads, beside the state."""

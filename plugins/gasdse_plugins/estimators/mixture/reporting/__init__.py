@@ -1,0 +1,1 @@
+"""Tells the operator what was found, and how sure that is."""

@@ -1,0 +1,1 @@
+"""Takes the filter through one scan."""

@@ -1,0 +1,306 @@
+"""Solves one scan: linearise, weigh, correct, and repeat until the model agrees (Gauss-Newton)."""
+
+from collections.abc import Mapping
+from contextlib import suppress
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from gasdse_framework.interfaces import ComputationError, Indices, Mask, Matrix, Sparse, Vector
+from gasdse_plugins.estimators.mixture.covariance.bases import squares
+from gasdse_plugins.estimators.mixture.covariance.belief import Belief, Projection
+from gasdse_plugins.estimators.mixture.covariance.update import Update
+from gasdse_plugins.estimators.mixture.hypotheses.kinds import Hypothesis, Kind, Ladder
+from gasdse_plugins.estimators.mixture.hypotheses.selection import select
+from gasdse_plugins.estimators.mixture.hypotheses.weighing import forgiven
+from gasdse_plugins.estimators.mixture.model.augmented import Augmented, Situation, Step
+from gasdse_plugins.estimators.mixture.model.frame import Frame
+from gasdse_plugins.estimators.mixture.scan.unbiasing import foreseen_sensitivity, without_common_gain
+
+# The linearisation is good enough once it predicts every reading within this share of its scatter.
+# A sensor that is very precise is held to a share of its innovation's deviation instead.
+_AGREEMENT, _FINEST = 0.3, 0.01
+# Once several sensors feel an input move by this many deviations, the model is linearised again even if it
+# agrees: the timing of a jump only shows in the linearisation about that jump.
+_FAR = 6.0
+# A frozen reading counts for as little as one that is off by this many deviations of its innovation.
+_FROZEN = 100.0
+_HALVINGS, _REPAIRS, _SEARCHES = 6, 3, 4
+
+
+@dataclass(frozen=True, eq=False)
+class Attempt:
+    """One iteration, and the step that its causes lead to.
+
+    Attributes:
+        H: The measurement model's Jacobian.
+        projection: The belief, carried through the step that was linearised about.
+        foreseen: Y for the core, as it could be known before the readings.
+        chosen: The candidates that the search chose, with their widths.
+        found: Those as hypotheses.
+        timings: Those of the jumps whose timing the sensors feel.
+        update: The Gaussian problem with these and the given ones.
+        innovation: Against the prior, whitened.
+        sizes: Of the given momentary hypotheses, of those found, then of the timings.
+        causes: Of `step`.
+        step: The model's own.
+        miss: How far its readings are from their linear prediction.
+        mismatch: The largest of those, in deviations.
+        score: The log of the readings' likelihood, times the prior odds of what was found.
+        hope: The same, if what the linearisation misses of a large cause is forgiven.
+        is_final: Whether another iteration would change nothing.
+    """
+
+    H: Sparse
+    projection: Projection
+    foreseen: Matrix
+    chosen: Mapping[int, int]
+    found: tuple[Hypothesis, ...]
+    timings: tuple[Hypothesis, ...]
+    update: Update
+    innovation: Vector
+    sizes: Vector
+    causes: Vector
+    step: Step
+    miss: Vector
+    mismatch: float
+    score: float
+    hope: float
+    is_final: bool
+
+
+@dataclass(frozen=True, eq=False)
+class Iteration:
+    """The search for one scan's likeliest causes.
+
+    Attributes:
+        model: Steps and reads the state.
+        situation: The lasting hypotheses.
+        frame: The scan.
+        mean: The last estimate.
+        belief: Its error.
+        spread: The deviation of each input.
+        watched: The channels and anchors that the belief must follow in full.
+        given: The momentary hypotheses that are taken to hold.
+        candidates: The inputs that may spike or jump: the channels read, then those that jump.
+        prior: Of such a hypothesis on each.
+        freeze: The log odds that each channel read is frozen.
+        iterations: The most linearisations.
+    """
+
+    model: Augmented
+    situation: Situation
+    frame: Frame
+    mean: Vector
+    belief: Belief
+    spread: Vector
+    watched: Mask
+    given: tuple[Hypothesis, ...]
+    candidates: Indices
+    prior: Ladder
+    freeze: Vector
+    iterations: int
+
+    @cached_property
+    def predicted(self) -> Step:
+        """The step without any noise."""
+        return self.model.step(self.situation, self.frame, self.mean, np.zeros(len(self.spread)))
+
+    def solve(self, *allowed: Mask, stopped: Indices | None = None, floor: float = -np.inf) -> Attempt:
+        """Return the attempt that the model agreed with best, under each mask of candidates in turn.
+
+        The first linearisation is about the prediction, but without the loads that are `stopped`. If it
+        leaves no hope of a score above `floor`, it is the last.
+        """
+        best, values = None, np.zeros(len(self.spread))
+        if stopped is not None and len(stopped):
+            moved = self.predicted.G[np.flatnonzero(self.predicted.explicit)][:, stopped].tocoo()
+            values[stopped[moved.col]] = (
+                -self.predicted.after[np.flatnonzero(self.predicted.explicit)[moved.row]] / moved.data
+            )
+        for mask in allowed:
+            attempt = settled = self._attempt(best, mask, start=values)
+            if best is None and attempt.hope < floor:
+                return attempt
+            for count in range(1, self.iterations):
+                if attempt.is_final:
+                    break
+                # Two explanations may each look better from the other's linearisation.
+                is_settled = count >= _SEARCHES
+                try:
+                    attempt = self._attempt(attempt, None if is_settled else mask)
+                except ComputationError:
+                    break
+                settled = attempt if attempt.is_final or attempt.score > settled.score else settled
+            best = settled if best is None or settled.score >= best.score else best
+        assert best is not None
+        return self._repair(best)
+
+    def _repair(self, best: Attempt) -> Attempt:
+        """Change the causes by the least that brings the readings to where `best` meant them to be.
+
+        Across a kink, such as a check valve's closing, each iteration may undo what the last one did,
+        because it takes a cause that it no longer feels back to the prior. A repair takes nothing back.
+        """
+        attempt = best
+        with suppress(ComputationError):
+            for _ in range(min(_REPAIRS, self.iterations - 1)):
+                if best.mismatch < _AGREEMENT:
+                    break
+                attempt = self._attempt(attempt, None, is_repair=True)
+                best = attempt if attempt.mismatch < best.mismatch else best
+        return best
+
+    def _attempt(
+        self,
+        last: Attempt | None,
+        allowed: Mask | None,
+        *,
+        start: Vector | None = None,
+        is_repair: bool = False,
+    ) -> Attempt:
+        """Solve the scan with the model linearised about the step that the `last` attempt made.
+
+        It searches among the candidates `allowed`; with None, it keeps what the last attempt found.
+        """
+        model, frame, about = self.model, self.frame, last.step if last else self.predicted
+        if not last and start is not None and start.any():
+            about = model.step(self.situation, frame, self.mean, start)
+        H, projection = self._first_projection if about is self.predicted else self._project(about)
+        Y = projection.sensitivity
+        first = Y.shape[1] - len(self.spread)
+        causes = (
+            last.causes if last else np.append(np.zeros(first), 0 * self.spread if start is None else start)
+        )
+        errors = first + frame.errors
+        innovation = (
+            frame.values - model.predict(self.situation, frame, about.after) + Y @ causes - causes[errors]
+        )
+
+        update = ordinary = self._first_update if about is self.predicted else self._update(Y, self.given)
+        if allowed is None:
+            chosen, found = (last.chosen, last.found) if last else ({}, ())
+        else:
+            chosen, found = self._search(ordinary, Y[:, first + self.candidates], innovation, allowed, last)
+        timed = {model.inputs.timing.get(each.input) for each in self.given + found if each.kind == Kind.JUMP}
+        timings = tuple(
+            Hypothesis(Kind.TIMING, fed, frame.index, 0.0, 1.0)
+            for fed in sorted(filter(None, timed))
+            if (np.abs(Y[:, first + fed]) > _AGREEMENT * self.spread[frame.errors]).any()
+        )
+        if found or timings:
+            added = Y[:, [first + each.input for each in found]] * np.sqrt([h.variance for h in found])
+            update = self._update(Y, self.given + found + timings, ordinary.covariance + added @ added.T)
+        whitened, core = update.whitener @ innovation, self.belief.core
+        foreseen = last.foreseen if last else foreseen_sensitivity(model, frame, core, Y, innovation)
+        unbiasing = np.zeros(update.size)
+        unbiasing[: foreseen.shape[1]] = (whitened @ update.whitener) @ (foreseen - Y[:, : foreseen.shape[1]])
+        unknowns = unbiasing + update.explain(whitened - update.read(unbiasing))
+        unknowns = without_common_gain(model, frame, self.mean, core, unknowns, update)[:, None]
+        target = update.causes(unknowns)[:, 0]
+        if last and is_repair:
+            target = causes - update.causes(update.explain(update.whitener @ last.miss)[:, None])[:, 0]
+        reached, step = self._approach(causes, target, first)
+
+        miss = model.predict(self.situation, frame, step.after) + target[errors] - frame.values
+        noise = np.sqrt(update.variances[errors])
+        missed = miss / np.maximum(noise, _FINEST * ordinary.deviation)
+        worst = float(np.abs(missed).max(initial=0.0))
+        moved = (target - causes)[first:]
+        far = first + np.flatnonzero(np.abs(moved) > _FAR * np.maximum(self.spread, 1.0))
+        felt = np.abs(Y[:, far] * moved[far - first]) > noise[:, None]
+        prior, misfit = sum(each.log_odds for each in found) - update.log_determinant / 2, whitened @ whitened
+        score = prior - (misfit + missed @ missed) / 2
+        explained = max(squares((ordinary.whitener @ innovation)[None])[0] - misfit, 0.0)
+        hope = prior - misfit / 2 + forgiven(misfit / 2, explained / 2)
+        is_final = worst < _AGREEMENT and bool((felt.sum(axis=0) < 2).all())
+        sizes = update.sizes(unknowns)[:, 0]
+        return Attempt(
+            H,
+            projection,
+            foreseen,
+            chosen,
+            found,
+            timings,
+            update,
+            whitened,
+            sizes,
+            reached,
+            step,
+            miss,
+            worst,
+            score,
+            hope,
+            is_final,
+        )
+
+    @cached_property
+    def _first_projection(self) -> tuple[Sparse, Projection]:
+        return self._project(self.predicted)
+
+    @cached_property
+    def _first_update(self) -> Update:
+        return self._update(self._first_projection[1].sensitivity, self.given)
+
+    def _update(
+        self, sensitivity: Matrix, hypotheses: tuple[Hypothesis, ...], covariance: Matrix | None = None
+    ) -> Update:
+        first = sensitivity.shape[1] - len(self.spread)
+        struck = first + np.array([each.input for each in hypotheses], np.intp)
+        spread = np.append(np.ones(first), self.spread)
+        # A timing is an input already. It only changes places, to become a state.
+        spread[[first + each.input for each in hypotheses if each.kind == Kind.TIMING]] = 0.0
+        return Update(
+            sensitivity, spread, struck, np.sqrt([each.variance for each in hypotheses]), covariance
+        )
+
+    def _project(self, about: Step) -> tuple[Sparse, Projection]:
+        H = self.frame.model.jacobian(about.after[-self.model.states :])
+        jacobian = self.model.jacobian(self.situation, self.frame, H)
+        return H, self.belief.project(about, jacobian, self.frame.errors, self.watched)
+
+    def _search(
+        self, ordinary: Update, columns: Matrix, innovation: Vector, allowed: Mask, last: Attempt | None
+    ) -> tuple[dict[int, int], tuple[Hypothesis, ...]]:
+        if not allowed.any():
+            return {}, ()
+        signatures, read = ordinary.whitener @ columns, len(self.freeze)
+        log_odds, variance = self.prior.log_odds.copy(), self.prior.variance.copy()
+        log_odds[~allowed] = -np.inf
+        # A frozen reading tells nothing, whatever it is: a wide spike that pays nothing for its width.
+        variance[:read, -1] = (_FROZEN * ordinary.deviation[:read]) ** 2
+        log_odds[:read, -1] = (
+            self.freeze + np.log1p(variance[:read, -1] * squares(signatures.T[:read])) / 2 - 0.5
+        )
+        prior = Ladder(log_odds, variance, self.prior.mean)
+        start, repeating = last.chosen if last else {}, np.flatnonzero(self.freeze > -np.inf).tolist()
+        chosen = select(signatures, ordinary.whitener @ innovation, prior, start, repeating)
+
+        def hypothesis(candidate: int, rung: int) -> Hypothesis:
+            kind = (
+                Kind.JUMP
+                if candidate >= read
+                else Kind.FREEZE
+                if rung == variance.shape[1] - 1
+                else Kind.SPIKE
+            )
+            at = candidate, rung
+            return Hypothesis(
+                kind, int(self.candidates[candidate]), self.frame.index, log_odds[at], variance[at]
+            )
+
+        return chosen, tuple(hypothesis(*each) for each in chosen.items())
+
+    def _approach(self, causes: Vector, target: Vector, first: int) -> tuple[Vector, Step]:
+        """Move the causes to `target`, or as far towards it as the model has a solution."""
+
+        def step(values: Vector) -> Step:
+            before = self.mean + self.belief.error(values[:first, None])[:, 0]
+            return self.model.step(self.situation, self.frame, before, values[first:])
+
+        for _ in range(_HALVINGS):
+            with suppress(ComputationError):
+                return target, step(target)
+            target = (causes + target) / 2
+        return target, step(target)
