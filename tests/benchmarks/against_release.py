@@ -1,15 +1,17 @@
 """Times `gasdse --help` and a scan of case30 with faults, here and in another version of gasdse.
 
-    python tests/benchmarks/against_release.py OTHER/bin/python
+    python tests/benchmarks/against_release.py OTHER/bin/python [--case FOLDER]
 
 The argument is a Python that has the other version installed. The two take turns, with one thread each, and
 the medians of their CPU time are compared. Both scan the same files: the demo's day, with its sensor faults
-and its leak, by their default estimator and with leak detection on. A missed limit gives exit status 1.
+and its leak, or the `readings.csv` and `sensors.csv` of a case. Both use their default estimator, with leak
+detection on. A missed limit gives exit status 1.
 """
 
 import argparse
 import os
 import resource
+import shutil
 import subprocess
 import sys
 from collections.abc import Callable
@@ -19,14 +21,16 @@ from tempfile import TemporaryDirectory
 
 from gasdse_framework.runs.demo import NETWORK, READINGS, SENSORS, write_inputs
 
-# Uses only what every version has. Reading the files and setting up are not timed.
+# Uses only what every version has. Reading the files, setting up and loading code are not timed.
 SCANS = f"""
 import time
 from gasdse_framework import Tracker
 from gasdse_framework.inputs import read_readings
 
-tracker = Tracker({NETWORK!r}, {SENSORS!r})
+tracker, warming = (Tracker({NETWORK!r}, {SENSORS!r}) for _ in range(2))
 scans = list(read_readings({READINGS!r}, tracker.sensors))
+for scan in scans[:3]:
+    warming.assimilate(scan)
 began = time.process_time()
 for scan in scans:
     tracker.assimilate(scan)
@@ -63,12 +67,15 @@ def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__.partition("\n")[0])
     parser.add_argument("python", type=Path, help="a Python that has the other version installed")
     parser.add_argument("--rounds", type=int, default=3, help="how often each is timed")
+    parser.add_argument("--case", type=Path, help="a folder with other readings of case30")
     given = parser.parse_args()
     # Not resolved, since a virtual environment's Python is a link out of it.
     pythons, is_missed = (sys.executable, str(given.python.absolute())), False
     with TemporaryDirectory() as name:
         folder = Path(name)
         write_inputs(folder)
+        for name in (READINGS, SENSORS) if given.case else ():
+            shutil.copyfile(given.case / name, folder / name)
         for python in pythons:
             help_seconds(python, folder)  # writes the bytecode that an installed package would have
         print(f"{'CPU time':18}{'this, ms':>10}{'other, ms':>11}{'ratio':>7}{'limit':>7}")

@@ -1,10 +1,11 @@
-"""Times a scan of the default estimator on Schutterwald against pandapipes, `kf` and a tenfold network.
+"""Times a scan of the default estimator on Schutterwald against pandapipes, `kf` and a fortyfold network.
 
-    python tests/benchmarks/town_speed.py [--no-kf]
+    python tests/benchmarks/town_speed.py [--kf] [--copies 40]
 
 A scan is all of `Tracker.assimilate`: the estimate, every deviation, the verdicts and leak detection. Its
-time is the mean over a simulated run with a biased gauge in it. Each case runs on one thread, in a new
-process, so that its peak memory is its own. The exit status is 1 if a limit is missed.
+time is the mean over a simulated run of 5 h, in which one sensor in twenty is biased for a while. Each case
+runs on one thread, in a new process, so that its peak memory is its own. The exit status is 1 if a limit is
+missed.
 """
 
 import argparse
@@ -32,8 +33,8 @@ def town():
     return net
 
 
-def tenfold(network):
-    """Return ten copies of a network that share its source."""
+def multiplied(network, copies):
+    """Return copies of a network that share its source."""
     source = network.node_names[np.argmax(network.is_held)]
 
     def name(node, copy):
@@ -41,7 +42,7 @@ def tenfold(network):
 
     nodes = {
         name(node.name, copy): replace(node, name=name(node.name, copy), aliases=())
-        for copy in range(10)
+        for copy in range(copies)
         for node in network.nodes
     }
     branches = [
@@ -52,7 +53,7 @@ def tenfold(network):
             to_node=name(branch.to_node, copy),
             aliases=(),
         )
-        for copy in range(10)
+        for copy in range(copies)
         for branch in network.branches
     ]
     return replace(network, nodes=list(nodes.values()), branches=branches)
@@ -82,34 +83,38 @@ def seconds(function, *arguments):
 
 
 def time_scans(network, sensors, scans, estimator, warm_up):
-    """Return the seconds for a scan, the peak memory, and how much of that the run added."""
-    before = peak_megabytes()
+    """Return the seconds for a scan and the peak memory."""
     tracker = gasdse.Tracker(network, sensors, estimator=estimator)
     times = [seconds(tracker.assimilate, scan) for scan in scans]
-    return np.mean(times[warm_up:]), peak_megabytes(), peak_megabytes() - before
+    return np.mean(times[warm_up:]), peak_megabytes()
 
 
 def time_in_pipeflows(network, sensors, scans):
-    """Return a scan's time over a warm pipeflow's. They take turns, so that both meet the same machine."""
+    """Return a scan's time over a warm pipeflow's, without and with numba. They take turns on the machine."""
     import pandapipes
 
     net, tracker, times = town(), gasdse.Tracker(network, sensors), []
 
-    def pipeflow():
-        pandapipes.pipeflow(net, use_numba=False, iter=100)
+    def pipeflow(use_numba):
+        pandapipes.pipeflow(net, use_numba=use_numba, iter=100)
+
+    def warm(use_numba):
+        pipeflow(use_numba)
+        return seconds(pipeflow, use_numba)
 
     with threadpool_limits(limits=1):
         for scan in scans:
-            own = seconds(tracker.assimilate, scan)
-            pipeflow()  # warms the caches again
-            times.append((own, seconds(pipeflow)))
-    own, theirs = np.mean(times[WARM_UP:], axis=0)
+            times.append((seconds(tracker.assimilate, scan), warm(False), warm(True)))
+    own, *theirs = np.mean(times[WARM_UP:], axis=0)
     return own / theirs
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
-    parser.add_argument("--kf", action=argparse.BooleanOptionalAction, default=True, help="needs 6 GB")
+    parser.add_argument("--kf", action=argparse.BooleanOptionalAction, default=False, help="needs 6 GB")
+    parser.add_argument(
+        "--copies", type=int, default=40, help="of the town in the large network (default 40)"
+    )
     args = parser.parse_args()
     # The workers are forked from a server that is still small, so they do not inherit this process's peak.
     context = multiprocessing.get_context("forkserver")
@@ -127,17 +132,20 @@ def main():
             return pool.apply(time_in_pipeflows, (network, sensors, simulated(network, sensors)))
 
         network = gasdse.load_network(town())
-        sensors, large = default_sensors(network), tenfold(network)
+        sensors, large = default_sensors(network), multiplied(network, args.copies)
         meters = all_metered(network, sensors)
-        scan, peak, added = run(f"mixture, {len(network.nodes):,} nodes", network, sensors)
+        plain, metered = in_pipeflows(network, sensors), in_pipeflows(network, meters)
+        print(f"A scan takes {plain[0]:.2f} pipeflows, and {plain[1]:.2f} of those with numba.")
+        print(f"With every load metered: {metered[0]:.2f} and {metered[1]:.2f}.", flush=True)
+        scan, peak = run(f"mixture, {len(network.nodes):,} nodes", network, sensors)
         metered_peak = run("mixture, every load metered", network, meters)[1]
-        big, _, big_added = run(f"mixture, {len(large.nodes):,} nodes", large, default_sensors(large))
+        big, big_peak = run(f"mixture, {len(large.nodes):,} nodes", large, default_sensors(large))
         ratios = [
-            ("scan / pipeflow", in_pipeflows(network, sensors), 3),
-            ("scan with every load metered / pipeflow", in_pipeflows(network, meters), 10),
+            ("scan / pipeflow", plain[0], 1),
+            ("scan with every load metered / pipeflow", metered[0], 5),
             ("peak memory / 1 GB", max(peak, metered_peak) / 1000, 1),
-            ("tenfold network: time", big / scan, 15),
-            ("tenfold network: memory beyond the imports", big_added / added, 15),
+            ("large network: time", big / scan, 1.25 * args.copies),
+            ("large network: peak memory / 1 GB", big_peak / 1000, 3),
         ]
         if args.kf:
             dense = run("kf", network, sensors, "kf", scans=2, warm_up=1)[0]
