@@ -52,7 +52,10 @@ def serve(
     ] = None,
     stale_after: Annotated[
         str | None,
-        Option(metavar="DURATION", help="The silence after which the feed is lost. By default 2 steps."),
+        Option(
+            metavar="DURATION",
+            help="The silence after which the feed is lost. By default 2 steps and the wait.",
+        ),
     ] = None,
     boundary: options.BoundaryFile = None,
     calibration: options.CalibrationFile = None,

@@ -37,7 +37,7 @@ class Sensor:
         unit: The unit of its readings.
         scale: SI units for one `unit`.
         offset: The SI value at a reading of zero: the ambient pressure, for a gauge.
-        std: The deviation of its noise in SI units; with `relative_std`, the least deviation.
+        std: The deviation of its error in SI units; with `relative_std`, the least deviation.
         relative_std: The deviation as a fraction of the reading's magnitude.
         offset_std: The deviation of its standing offset in SI units, or None if that is not stated. Where it
             is stated, `std` and `relative_std` are the scatter alone; elsewhere they are the whole error.

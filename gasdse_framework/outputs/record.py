@@ -18,7 +18,7 @@ Record: TypeAlias = dict[str, Any]
 RUN_FILE = "run.json"
 FORMAT_VERSION = 1
 
-_PACKAGES = ("gasdse-framework", "numpy", "scipy", "pandas", "filterpy", "pandapipes")
+_PACKAGES = ("gasdse-framework", "numpy", "scipy", "numba", "pandas", "filterpy", "pandapipes")
 
 
 def new_record(
