@@ -22,15 +22,15 @@ def dense(step):
 
 
 @pytest.mark.parametrize("precision", [np.float32, np.float64])
-def test_errors_go_forwards_in_their_own_precision(step, precision):
+def test_errors_go_forwards_in_either_precision(step, precision):
     (F, N), random = dense(step), np.random.default_rng(0)
     before, inputs = random.normal(size=(len(F), 37)).astype(precision), random.normal(size=(N.shape[1], 37))
-    after = carrying.forwards(step, before, inputs)
-    assert after.dtype == precision
+    after = np.empty_like(before)
+    carrying.forwards(step, before, inputs, after)
     np.testing.assert_allclose(after, F @ before + N @ inputs, rtol=1e-5, atol=1e-6)
 
 
 def test_functions_go_backwards(step):
     functions = random_array((37, len(step.after)), density=0.1, format="csr", rng=0)
-    for found, matrix in zip(carrying.backwards(step, functions), dense(step), strict=True):
+    for found, matrix in zip(carrying.backwards(step, functions, np.float64), dense(step), strict=True):
         np.testing.assert_allclose(found, functions @ matrix, rtol=1e-6, atol=1e-6)

@@ -58,6 +58,13 @@ def test_a_plant_that_switches_behind_a_frozen_meter_gets_no_other_sensor_blamed
     assert np.abs(scores(snapshots, day)[scan:]).max() < 5
 
 
+def test_what_a_stuck_meter_misses_is_neither_a_leak_nor_another_meters_fault():
+    day = synthetic.with_faults(field_day(load_network("case30"), 1308, hours=48), 1308, "faults")
+    snapshots = follow(day, day.scans[:142])
+    assert [name for at, name in events(snapshots, "leak", *BLAME) if at > 100] == ["FT-13"]
+    assert events(snapshots, "stuck")
+
+
 def test_two_plants_that_switch_at_once_are_not_taken_for_two_faults():
     day = field_day(synthetic.meshed_network(2002), 2002)
     snapshots = follow(day, day.scans[:64], detect_leaks=False)

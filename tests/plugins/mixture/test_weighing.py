@@ -89,7 +89,7 @@ def test_every_exchange_has_the_odds_of_the_full_model():
 def test_the_pivots_factor_a_gram_matrix_of_low_rank_and_very_different_scales():
     random = np.random.default_rng(0)
     rows = random.normal(size=(8, 3)) @ random.normal(size=(3, 20)) * 10.0 ** np.arange(8)[:, None]
-    chosen = pivots(rows, np.arange(8) >= 6)
+    chosen = pivots(rows @ rows.T, np.arange(8) >= 6)
     assert len(chosen.rows) == 3
     assert set(chosen.rows[:2]) == {6, 7}
     assert chosen.factor @ chosen.factor.T == pytest.approx(rows @ rows.T)

@@ -88,8 +88,12 @@ BASELINE = 4
 """A leak is a change against so many scans at least. Before, it may be the gas settling from the start."""
 LEAK_DRIFT, YOUNG_LEAK_DRIFT = (0.03, 0.1), (0.2, 0.4)
 """Of its rate as a share, and of the logit of its position: in an hour, and in its n-th scan times n."""
+RATE_JUMP = Sizes((0.1, 0.3, 1.0), (0.1, 0.1, 0.03))
+"""Shares of a leak's rate, and the odds of such a jump in its n-th scan times n."""
 VALVE = Sizes((1e-4, 1e-3, 1e-2, 1e-1, 1), (2e-6,) * 5)
 """Shares of the highest pressure, and moves per hour of one valve."""
+VALVE_RETURNS = 1e3
+"""The factor on that for one that has moved unreported, which moves back about as soon as a fault ends."""
 END = Sizes((0.01, 0.1), (0.5, 0.5))
 """How exactly the end undoes what lasted. What has lasted n scans ends with odds of STEP_DECAY / n."""
 GARBLED_ODDS, MISMATCH_ODDS = 0.01, 1e-4

@@ -39,12 +39,11 @@ def whitened(triangle: Matrix, values: Matrix) -> Matrix:
     return np.asarray(dtrsm(1.0, triangle.T, values.T, side=1).T) if values.size else values
 
 
-def pivots(rows: Matrix, first: Mask, slight: Vector | float = 0.0) -> Pivots:
-    """Choose rows that span each of the others, up to a part no longer than `slight`.
+def pivots(gram: Matrix, first: Mask, slight: Vector | float = 0.0) -> Pivots:
+    """Choose among rows with this Gram matrix some that span the others, up to parts within `slight`.
 
     The `first` rows are spanned by their own kind, so that they keep their values whatever the others do.
     """
-    gram = rows @ rows.T
     length = np.sqrt(gram.diagonal())
     unit = np.maximum(slight, ROUNDING * length)
     early, late = (np.flatnonzero((length > unit) & side) for side in (first, ~first))
@@ -55,7 +54,7 @@ def pivots(rows: Matrix, first: Mask, slight: Vector | float = 0.0) -> Pivots:
     head = _pivoted(gram[:count, :count])
     below = head.coordinates(gram[head.rows, count:]).T
     tail = _pivoted(gram[count:, count:] - below @ below.T)
-    factor = np.zeros((len(rows), len(head.rows) + len(tail.rows)))
+    factor = np.zeros((len(length), len(head.rows) + len(tail.rows)))
     factor[early, : len(head.rows)], factor[late] = head.factor, np.hstack([below, tail.factor])
     return Pivots(np.append(early[head.rows], late[tail.rows]), factor * unit[:, None])
 
@@ -73,7 +72,7 @@ def basis_with_axes(rows: Matrix, slight: Vector, axes: Indices) -> Matrix:
     """Return orthonormal rows that span these `axes`, and each row up to a part no longer than `slight`."""
     rest = rows.copy()
     rest[:, axes] = 0.0
-    chosen = pivots(rest, np.ones(len(rest), bool), slight)
+    chosen = pivots(rest @ rest.T, np.ones(len(rest), bool), slight)
     return np.vstack([np.arange(rows.shape[1]) == axes[:, None], chosen.coordinates(rest[chosen.rows])])
 
 

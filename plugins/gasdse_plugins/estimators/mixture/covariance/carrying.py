@@ -17,24 +17,23 @@ Precision = TypeVar("Precision", bound=np.floating[Any])
 _BLOCK, _NARROWEST = 2**19, 16
 
 
-def forwards(
-    step: Transition, before: NDArray[Precision], inputs: Matrix | None = None
-) -> NDArray[Precision]:
-    """Return the errors after a step, in the precision of those `before` it, (n, c)."""
-    after, before = np.empty(before.shape, before.dtype), np.ascontiguousarray(before)
+def forwards(step: Transition, before: Errors, inputs: Matrix | None, after: Errors) -> None:
+    """Set `after` to the errors that those `before` a step and some `inputs` leave, (n, c)."""
+    before, inputs = np.ascontiguousarray(before), None if inputs is None else np.ascontiguousarray(inputs)
     for first, right in _blocks(step, before.shape[1]):
         _add_product(right, *arrays(step.B), before, first)
         if inputs is not None:
-            _add_product(right, *arrays(step.G), np.ascontiguousarray(inputs), first)
+            _add_product(right, *arrays(step.G), inputs, first)
         step.solve_in_place(right)
         after[:, first : first + right.shape[1]] = right[: len(after)]
-    return after
 
 
-def backwards(step: Transition, functions: Sparse) -> tuple[Matrix, Matrix]:
+def backwards(
+    step: Transition, functions: Sparse, precision: type[Precision]
+) -> tuple[NDArray[Precision], Matrix]:
     """Return how some `functions` (c, n) of the new state depend on the last one, and on the inputs."""
     count, (row, column, value) = functions.shape[0], entries(functions)
-    by_state, by_input = np.zeros((step.B.shape[1], count)), np.zeros((step.G.shape[1], count))
+    by_state, by_input = np.zeros((step.B.shape[1], count), precision), np.zeros((step.G.shape[1], count))
     for first, right in _blocks(step, count):
         own = slice(functions.indptr[first], functions.indptr[first + right.shape[1]])
         np.add.at(right, (column[own], row[own] - first), value[own])
@@ -67,7 +66,7 @@ def _add_product(
 
 @compiled
 def _add_transposed_product(
-    dense: Matrix, values: Vector, columns: Indices, starts: Indices, block: Matrix, first: int
+    dense: Errors, values: Vector, columns: Indices, starts: Indices, block: Matrix, first: int
 ) -> None:
     """Add a sparse matrix's transpose times `block` to as many columns of `dense`, from the `first` on."""
     for row in range(len(starts) - 1):

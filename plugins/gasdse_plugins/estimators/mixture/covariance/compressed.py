@@ -15,6 +15,7 @@ L and the samples take nearly all of the memory and half of the time, so they ar
 trace of an error is its coordinates in L.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -22,7 +23,7 @@ import numpy as np
 from scipy.sparse import csr_array, issparse, vstack
 
 from gasdse_framework.interfaces import Indices, Mask, Matrix, Quantity, Sparse, Transition, Vector
-from gasdse_plugins.estimators.mixture.covariance.bases import basis_with_axes, pivots, squares
+from gasdse_plugins.estimators.mixture.covariance.bases import Pivots, basis_with_axes, pivots, squares
 from gasdse_plugins.estimators.mixture.covariance.belief import (
     Belief,
     Posterior,
@@ -45,6 +46,8 @@ _PROMINENT = 12
 _SLIGHT, _FLEETING, _UNFELT = 1e-3, 0.1, 0.02
 # The gas forgets if less than this share of a surplus outlasts a step.
 _FORGETS = 0.25
+# Of the core, about so many numbers are worked on at once.
+_PORTION = 2**23
 
 
 @dataclass(frozen=True, eq=False)
@@ -114,14 +117,14 @@ class CompressedBelief(Belief):
         return _CompressedProjection(self, step, jacobian, errors, watched)
 
     def by_causes(
-        self, by_state: Matrix | Sparse, by_input: Matrix | Sparse, mixes: Matrix | None = None
+        self, by_state: Errors | Sparse, by_input: Matrix | Sparse, mixes: Matrix | None = None
     ) -> Matrix:
         """Turn the derivatives of some functions by the last state and the inputs into those by the causes.
 
         With `mixes`, the functions are those mixes of the rows, which stay sparse for as long as that pays.
         """
         on_local = by_state[:, self.local + len(self.core)] * self._deviation
-        parts = by_state.astype(np.float32) @ self.core, on_local, by_input
+        parts = by_state.astype(np.float32, copy=False) @ self.core, on_local, by_input
         core, local, inputs = parts if mixes is None else (mixes @ part for part in parts)
         result = np.empty((core.shape[0], sum(part.shape[1] for part in (core, local, inputs))))
         local = _dense(local) - (local @ self.seen.T) @ self.seen
@@ -167,7 +170,7 @@ class _CompressedProjection(Projection):
             take_rows(marks, [0]),
             csr_array(vstack([marks, take_rows(jacobian, feels)])),
         )
-        self._watched_by = backwards(step, self._watched)
+        self._watched_by = backwards(step, self._watched, np.float32)
         self._watched_causes = belief.by_causes(*self._watched_by)
         self._singled_out = take_rows(jacobian, watched & ~feels).indices
 
@@ -195,24 +198,23 @@ class _CompressedProjection(Projection):
 
         # The same basis must enter the core and leave the diagonal, or variance would be counted twice.
         mixes = seen / np.sqrt(variance[felt])
-        of_shared = belief.by_causes(
-            take_rows(self._B, structure.shared), take_rows(self._G, structure.shared)
+        explicit = [
+            belief.by_causes(take_rows(self._B, states), take_rows(self._G, states), of)
+            for states, of in ((structure.shared, None), (local, mixes))
+        ]
+        chosen, gain, root = _spanning([update.posterior(np.vstack(explicit)), (gas_gain, gas_root)], slight)
+        rank = belief.core.shape[1]
+        by_core, by_input = (
+            chosen.coordinates(_rows([*explicit, self._watched_causes], chosen.rows - count, causes))
+            for causes in (slice(rank), slice(self._first, None))
         )
-        of_explicit = np.vstack(
-            [of_shared, belief.by_causes(take_rows(self._B, local), take_rows(self._G, local), mixes)]
-        )
-        gain, root = update.posterior(of_explicit)
-        is_explicit = np.arange(len(root) + len(gas_root)) < len(root)
-        gain, root = np.vstack([gain, gas_gain]), np.vstack([root, gas_root])
-        chosen = pivots(root, is_explicit, np.append(np.zeros(is_explicit.sum()), slight))
-
-        def traces(causes: slice) -> Matrix:
-            rows = np.vstack([of_explicit[:, causes], self._watched_causes[:, causes]])[chosen.rows - count]
-            rows[chosen.rows < count] = 0.0
-            return chosen.coordinates(rows)
+        del explicit, gas_root
 
         # Each column of the new core is the error that goes with one whitened watched function.
-        core = self._errors_after(update, chosen.coordinates(root[chosen.rows]).T)
+        core, mix = np.empty((count + size, len(root)), np.float32), chosen.coordinates(np.eye(len(root)))
+        width = max(_PORTION // size, 1)
+        for portion in (slice(first, first + width) for first in range(0, len(root), width)):
+            self._carry(update, root.T @ mix[portion].T, None, core[:, portion])
         samples = self._samples(update)
         state = samples[count:]
         functions = np.vstack(
@@ -233,37 +235,38 @@ class _CompressedProjection(Projection):
 
         diagonal = np.zeros_like(belief.variance)
         diagonal[rows] = variance
-        rank = belief.core.shape[1]
         # Coordinates that the core has gained since the last scan are zero in its traces.
-        of_core, by_core = self.sensitivity[:, :rank].copy(), traces(slice(rank))
+        of_core = self.sensitivity[:, :rank].copy()
         return Posterior(
             CompressedBelief(belief.landmarks, core, diagonal, local - size, seen, samples, belief.scans + 1),
             Root((core, remainder)),
-            traces(slice(self._first, None)),
-            chosen.coordinates(gain[chosen.rows]),
+            by_input,
+            chosen.coordinates(gain),
             read=lambda last: of_core[:, : len(last)] @ last,
             carry=lambda last: by_core[:, : len(last)] @ last,
         )
 
-    def _errors_after(self, update: Update, unknowns: Matrix, before: Errors | None = None) -> Errors:
-        """Return the errors that some columns of `unknowns` leave, with any others `before` the step."""
-        causes = update.causes(unknowns)
+    def _carry(self, update: Update, unknowns: Matrix, before: Errors | None, after: Errors) -> None:
+        """Set `after` to the errors that some columns of `unknowns` leave, with others `before` the step."""
+        causes, count = update.causes(unknowns), len(update.struck)
         error = self._belief.error(causes[: self._first])
         if before is not None:
             error += before
-        after = forwards(self._step, error, causes[self._first :])
-        return np.vstack([update.sizes(unknowns), after], dtype=np.float32) if len(update.struck) else after
+        after[:count] = update.sizes(unknowns)
+        forwards(self._step, error, causes[self._first :], after[count:])
 
     def _samples(self, update: Update) -> Errors:
         """They take the estimate's gain, so they show the true error of this filter and not its opinion."""
         samples, first = self._belief.samples, self._first
         drawn = _signs((self._belief.scans, 0), update.size - first, samples.shape[1])
         carried = np.empty((len(self._is_direct), samples.shape[1]))
-        carried[~self._is_direct] = (self._watched_by[0].astype(np.float32) @ samples)[self._row_of]
+        carried[~self._is_direct] = (self._watched_by[0] @ samples)[self._row_of]
         carried[self._is_direct] = self._direct_by[0].astype(np.float32) @ samples
         unknowns = update.explain(-update.read(drawn, first) - update.whitener @ carried)
         unknowns[first:] += drawn
-        return self._errors_after(update, unknowns, samples)
+        after = np.empty((len(update.struck) + len(samples), samples.shape[1]), np.float32)
+        self._carry(update, unknowns, samples, after)
+        return after
 
     def _slight(self, deviation: Vector, noise: Vector) -> Vector:
         """Return how much of each watched function is too small for this scan, and gone by the next.
@@ -313,6 +316,28 @@ class _CompressedProjection(Projection):
             parts.append(np.zeros((len(basis), felt.sum())))
             parts[-1][:, family[felt]] = basis
         return felt, np.vstack(parts)
+
+
+def _spanning(parts: list[tuple[Matrix, Matrix]], slight: Vector) -> tuple[Pivots, Matrix, Matrix]:
+    """Choose among the explicit functions, then those of the gas. Each part is their gain and root.
+
+    Return the choice, with those rows of both.
+    """
+    gains, (explicit, gas) = zip(*parts, strict=True)
+    across = gas @ explicit.T
+    gram = np.block([[explicit @ explicit.T, across.T], [across, gas @ gas.T]])
+    chosen = pivots(gram, np.arange(len(gram)) < len(explicit), np.append(np.zeros(len(explicit)), slight))
+    return chosen, _rows(gains, chosen.rows), _rows([explicit, gas], chosen.rows)
+
+
+def _rows(blocks: Sequence[Matrix], rows: Indices, columns: slice = slice(None)) -> Matrix:
+    """Return some rows of the blocks, one below the other. Those with negative numbers are zero."""
+    result, first = np.zeros((len(rows), blocks[0][:, columns].shape[1])), 0
+    for block in blocks:
+        for at in np.flatnonzero((rows >= first) & (rows < first + len(block))).tolist():
+            result[at] = block[rows[at] - first, columns]
+        first += len(block)
+    return result
 
 
 def _signs(seed: tuple[int, int], rows: int, columns: int) -> Matrix:

@@ -48,30 +48,35 @@ class ExactBelief(Belief):
 class _ExactProjection(Projection):
     def __init__(self, belief: ExactBelief, step: Transition, jacobian: Sparse, errors: Indices) -> None:
         self._belief, self._step = belief, step
-        self._by_state, by_input = backwards(step, jacobian)
+        self._by_state, by_input = backwards(step, jacobian, np.float64)
         by_input[np.arange(len(errors)), errors] = 1.0
         self.sensitivity = np.empty((len(errors), belief.core.shape[1] + by_input.shape[1]))
         np.concatenate([self._by_state @ belief.core, by_input], axis=1, out=self.sensitivity)
 
     def posterior(self, update: Update) -> Posterior:
         belief, step, by_state, count = self._belief, self._step, self._by_state, len(update.struck)
-        by_input = step.G.toarray()
+        size, rank = belief.core.shape
+        # Above the state are the sizes of this scan's hypotheses, which no cause moves.
+        by_causes, by_input = np.zeros((count + size, self.sensitivity.shape[1])), step.G.toarray()
+        forwards(step, belief.core, None, by_causes[count:, :rank])
         step.solve_in_place(by_input)
-        by_input = by_input[: len(step.after)]
-        gain, root = update.posterior(np.hstack([forwards(step, belief.core), by_input]))
-        core = pivots(root, np.append(np.ones(count, bool), step.explicit)).factor
+        by_causes[count:, rank:] = by_input[:size]
+        gain, root = update.posterior(by_causes[count:])
+        core = pivots(root @ root.T, np.append(np.ones(count, bool), step.explicit)).factor
 
         def resized(traces: Matrix) -> Matrix:
             return traces if belief.mix is None else mixed(traces, belief.mix)
 
-        def with_sizes(errors: Matrix) -> Matrix:
-            return np.vstack([np.zeros((count, errors.shape[1])), errors]) if count else errors
+        def carry(traces: Matrix) -> Matrix:
+            after = np.zeros((count + size, traces.shape[1]))
+            forwards(step, resized(traces), None, after[count:])
+            return after
 
         return Posterior(
             ExactBelief(core),
             Root((root,)),
-            with_sizes(by_input),
+            by_causes[:, rank:],
             gain,
-            read=lambda traces: by_state @ resized(traces),
-            carry=lambda traces: with_sizes(forwards(step, resized(traces))),
+            lambda last: by_state @ resized(last),
+            carry,
         )

@@ -35,8 +35,8 @@ _FAILURES = ComputationError, np.linalg.LinAlgError
 class History:
     """The scans within the horizon, and the explanation accepted for them.
 
-    The weighing sees only what is one exchange away. So where several sensors were rejected in one scan and
-    changes in the gas came close, that rival is followed as a track of its own, and takes over if it wins.
+    The weighing sees only what is one exchange away. So where a sensor was rejected and changes in the gas
+    came close, that rival is followed as a track of its own, and takes over if it wins.
 
     Attributes:
         outcome: Of the latest scan.
@@ -52,7 +52,7 @@ class History:
         self._rival: Track | None = None
         self._frames: dict[int, Frame] = {}
         self._refuted: list[tuple[Proposal, float]] = []
-        self._sticking = Sticking(filter.candidates)
+        self._sticking = Sticking(filter.candidates, filter.model.inputs.sensors)
         self.runners_up: list[tuple[float, Vector]] = []
 
     @property
@@ -64,6 +64,12 @@ class History:
     def frame(self) -> Frame:
         """The latest."""
         return self._frames[self.outcome.stage.index]
+
+    @property
+    def rival_odds(self) -> float:
+        """The odds of the rival that is followed, against the accepted explanation."""
+        now = self.outcome.stage
+        return float(np.exp(self._rival.stages[now.index].score - now.score)) if self._rival else 0.0
 
     def take(self, frame: Frame) -> None:
         """Take the next scan, and revise the explanation for as long as that pays."""

@@ -59,6 +59,8 @@ def propose(weighing: Weighing, now: int) -> Proposal | None:
     rivals = np.where(is_ordinary, weighing.odds, -np.inf)
     promise[blames] -= np.maximum(weighing.odds[0], 0.0) * is_ordinary
     promise[np.outer(~blames, is_ordinary) & (promise < _OVERLOOKED)] = -np.inf
+    # To withdraw one of them takes a longer run, so that has to pay by itself.
+    promise[1:][~blames[1:]] -= _MARGIN
     # The search has already weighed this scan's spikes and jumps against each other.
     is_searched = np.array([all(h.onset == now and h.kind in MOMENTARY for h in group) for group in groups])
     promise[np.ix_(is_searched, among(bank.kind, MOMENTARY) & (bank.onset == now))] = -np.inf

@@ -27,9 +27,13 @@ class Track:
 
         def is_kept(index: int) -> bool:
             stride = min((index + 1) & -(index + 1) or widest, widest)
-            return now - index < (horizon + widest if stride == widest else 2 * stride)
+            return now - index < (horizon + widest - 1 if stride == widest else 2 * stride)
 
-        stages = {index: stage for index, stage in self.stages.items() if is_kept(index)}
+        # What a scan's inputs leave behind matters to the next scan only.
+        stages = {
+            index: replace(each, aftermath=None) for index, each in self.stages.items() if is_kept(index)
+        }
+        stages[now] = self.stages[now]
         oldest = min(stages)
         return Track(stages, tuple(each for each in self.accepted if each.onset > oldest))
 

@@ -13,8 +13,6 @@ from gasdse_plugins.estimators.mixture.model.augmented import Augmented, Situati
 from gasdse_plugins.estimators.mixture.model.frame import Frame
 from gasdse_plugins.estimators.mixture.scan.stage import Stage
 
-# How far a leak's rate may jump, in shares of itself, and with what odds in the scan after its onset.
-_RATE_JUMP = priors.Sizes((0.1, 0.3, 1.0), (0.1, 0.1, 0.03))
 # The width of a jump that is about the size of its load.
 _PLANT = priors.JUMP.sizes.index(50)
 
@@ -46,7 +44,7 @@ class Candidates:
         spikes = priors.OUTLIER.ladder(frame.scale[channels], self._rates(situation, frame)[channels])
         struck = np.concatenate([channels, self._inputs.abrupt, self._inputs.rates[slots]])
         return struck, Ladder.joined(
-            spikes, self._jumps(situation, frame, state), _RATE_JUMP.ladder(rates, 1 / ages)
+            spikes, self._jumps(situation, frame, state), priors.RATE_JUMP.ladder(rates, 1 / ages)
         )
 
     def born(self, stage: Stage, frame: Frame, watched: Mask) -> list[tuple[Kind, Indices, Ladder]]:
@@ -73,8 +71,7 @@ class Candidates:
             born.append((Kind.LEAK, inputs.losses, priors.LEAK.ladder(throughput, hours / len(throughput))))
         if len(inputs.valves):
             pressure = np.full(len(inputs.valves), np.nanmax(network.nominal_pressure))
-            # One that has moved unreported is as likely to move back as a fault is to end.
-            rate = np.where(np.isin(inputs.valves, list(situation.valves)), 1e3, 1.0) * hours
+            rate = np.where(np.isin(inputs.valves, list(situation.valves)), priors.VALVE_RETURNS, 1.0) * hours
             born.append((Kind.VALVE, inputs.throttles, priors.VALVE.ladder(pressure, rate)))
         if situation.began:
             born.append((Kind.END, *self._ends(situation, frame)))

@@ -60,6 +60,7 @@ class Weighing:
         bank: The candidates.
         sizes: The accepted hypotheses.
         withdrawn: The set of each row.
+        misfit: The χ² that withdrawing it adds.
         alone: The log odds of withdrawing it and adding nothing.
         odds: Those of withdrawing it and adding the candidate.
         hope: The same, if what a linear signature misses of a large cause is forgiven.
@@ -71,6 +72,7 @@ class Weighing:
     bank: Bank
     sizes: Sizes
     withdrawn: Sequence[Group]
+    misfit: Vector
     alone: Vector
     odds: Matrix
     hope: Matrix
@@ -167,4 +169,4 @@ def weigh(bank: Bank, sizes: Sizes, now: int, chains: Sequence[Group] = ()) -> W
         information[row, column], score[row, column]
     )
     odds += alone[:, None] + lasting
-    return Weighing(bank, sizes, withdrawn, alone, odds, odds + excused, rung, information, score)
+    return Weighing(bank, sizes, withdrawn, misfit, alone, odds, odds + excused, rung, information, score)

@@ -35,10 +35,10 @@ class Motion:
         self.loading = consumes * np.where(inputs.is_metered, priors.METERED_LOADING, 1.0)
         self._common = np.append(inputs.of_kind("demand"), inputs.group)
         self._place = {fed: at for at, fed in enumerate(inputs.abrupt.tolist())}
-        self._is_load, self._is_metered = (
-            np.isin(inputs.abrupt, of) for of in (inputs.loads, [*inputs.meters])
-        )
-        (self._pace, self._shown), self._group_motion = np.zeros((2, len(first))), 0.0
+        self._is_load = np.isin(inputs.abrupt, inputs.loads)
+        self._is_metered = np.isin(inputs.abrupt, list(inputs.meters))
+        self._pace, self._shown = np.zeros((2, len(first)))
+        self._group_motion = 0.0
         self._jumped_at, self._jumped_by = np.full(len(first), -np.inf), np.zeros(len(first))
         self._calm: list[Vector] = []
 
@@ -98,14 +98,14 @@ class Motion:
         self._shown = frame.spread[abrupt] ** 2 * seen.information[abrupt]
 
     def _note_jumps(self, stage: Stage, frames: list[Frame]) -> list[int]:
-        """Remember those of both frames, and return the places of the earlier one's."""
-        first, jumped = frames[0].index, []
-        for row, each in enumerate(stage.situation.sized):
-            if each.kind == Kind.JUMP and each.input in self._place and each.onset >= max(first, 1):
-                at, when = self._place[each.input], frames[each.onset - first]
-                self._jumped_at[at] = when.clock
-                self._jumped_by[at] = abs(stage.mean[row]) * min(when.hours, 2.0) ** 0.5
-                jumped += [at] * (each.onset == first)
+        """Remember the latest jump of each input. Return the places of those in the earlier frame."""
+        frame, jumped = frames[-1], []
+        for row, each in sorted(enumerate(stage.situation.sized), key=lambda pair: pair[1].onset):
+            if each.kind == Kind.JUMP and each.input in self._place and each.onset:
+                at, when = self._place[each.input], frame.clock - (frame.index - each.onset) * frame.hours
+                self._jumped_at[at] = when
+                self._jumped_by[at] = abs(stage.mean[row]) * min(frame.hours, 2.0) ** 0.5
+                jumped += [at] * (each.onset == frames[0].index)
         return jumped
 
     def _learn_loading(self, seen: Whiteness, variance: Vector) -> None:

@@ -14,6 +14,7 @@ from gasdse_plugins.estimators.mixture.covariance.bases import squares
 from gasdse_plugins.estimators.mixture.covariance.update import Update
 from gasdse_plugins.estimators.mixture.hypotheses.bank import Signatures
 from gasdse_plugins.estimators.mixture.hypotheses.freezing import FEWEST_REPEATS
+from gasdse_plugins.estimators.mixture.hypotheses.kinds import Kind
 from gasdse_plugins.estimators.mixture.model.augmented import Augmented, Situation
 from gasdse_plugins.estimators.mixture.model.frame import Frame
 from gasdse_plugins.estimators.mixture.model.inputs import pipes_in_walking_order
@@ -61,12 +62,14 @@ def stands_alone(
     """Say whether the place of the leak in a slot, with that `spread`, tells it from every unmetered load.
 
     Its steadiness must not: a plant that has started is just as steady, whatever the loads around it do.
-    A sensor that repeats its value from before the leak may be frozen, so it is no witness.
+    A sensor that repeats its value from before the leak may be frozen, so it is no witness; nor is one
+    that is faulty.
     """
     inputs, network = model.inputs, model.process.network
-    is_still = frame.run >= max(stage.index - stage.situation.leaks[slot].onset + 1, FEWEST_REPEATS)
-    live = frame.channels[~is_still[frame.channels]]
-    heard = {*live.tolist(), *np.flatnonzero((inputs.minor_load >= 0) & ~is_still).tolist()}
+    is_doubted = frame.run >= max(stage.index - stage.situation.leaks[slot].onset + 1, FEWEST_REPEATS)
+    is_doubted[[each.input for each in stage.situation.began if each.kind in (Kind.STEP, Kind.RAMP)]] = True
+    live = frame.channels[~is_doubted[frame.channels]]
+    heard = {*live.tolist(), *np.flatnonzero((inputs.minor_load >= 0) & ~is_doubted).tolist()}
     is_blind = np.array(
         [heard.isdisjoint(inputs.meters.get(load, ())) for load in inputs.loads.tolist()], bool
     )
@@ -78,7 +81,7 @@ def stands_alone(
     if not is_blind.any() and len(live) == len(frame.channels):
         return True
     away = [abs(place.position - leak.position) + (place.branch != leak.branch) for place in inputs.places]
-    frame, nearest = frame.without(np.flatnonzero(is_still)), inputs.losses[[np.argmin(away)]]
+    frame, nearest = frame.without(np.flatnonzero(is_doubted)), inputs.losses[[np.argmin(away)]]
     own, loads = np.hsplit(_signatures(model, stage, frame, horizon, nearest, inputs.loads[is_blind]), [1])
     return bool(leak.rate**2 * _apart(own, loads).min(initial=squares(own.T)[0]) > _FROM_LOAD**2)
 

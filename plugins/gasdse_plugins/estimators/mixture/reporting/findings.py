@@ -61,7 +61,7 @@ class Findings:
             ):
                 continue
             own, rivals = doubt.contest(each)
-            sure = own + rivals[:-1][bank.input == channel].sum() > _NAMED
+            sure = (own + rivals[:-1][bank.input == channel].sum()) / (1 + history.rival_odds) > _NAMED
             if channel not in self._blamed and sure and stage.index - each.onset >= _SPIKE_SCANS:
                 self._blamed[channel] = Status.BIASED if each.kind == Kind.STEP else Status.DRIFTING, each
             if status[channel] != Status.STUCK:

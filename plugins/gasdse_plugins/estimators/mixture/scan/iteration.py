@@ -107,13 +107,19 @@ class Iteration:
         """The step without any noise."""
         return self.model.step(self.situation, self.frame, self.mean, np.zeros(len(self.spread)))
 
-    def solve(self, *allowed: Mask, stopped: Indices | None = None, floor: float = -np.inf) -> Attempt:
+    def solve(
+        self,
+        *allowed: Mask,
+        stopped: Indices | None = None,
+        floor: float = -np.inf,
+        after: Attempt | None = None,
+    ) -> Attempt:
         """Return the attempt that the model agreed with best, under each mask of candidates in turn.
 
-        The first linearisation is about the prediction, but without the loads that are `stopped`. If it
-        leaves no hope of a score above `floor`, it is the last.
+        It goes on `after` an earlier one, or else from the prediction without the loads that are `stopped`.
+        If the first attempt leaves no hope of a score above `floor`, it is the last.
         """
-        best, values = None, np.zeros(len(self.spread))
+        best, values = after, np.zeros(len(self.spread))
         if stopped is not None and len(stopped):
             moved = self.predicted.G[np.flatnonzero(self.predicted.explicit)][:, stopped].tocoo()
             values[stopped[moved.col]] = (

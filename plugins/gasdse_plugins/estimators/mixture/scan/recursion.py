@@ -186,7 +186,7 @@ class Filter:
 def _solve(
     iteration: Iteration, cut_off: Indices, *, settle_first: bool, search: bool
 ) -> tuple[Attempt, Attempt | None]:
-    """Return the best explanation. Before several sensors are rejected, the gas gets a run of its own.
+    """Return the best explanation. Before a sensor is rejected, the gas gets a run of its own.
 
     That run begins with the loads stopped that are `cut_off`: once they have drained their pipes, no
     linearisation shows that they might have. If it loses, it is returned as well.
@@ -196,15 +196,19 @@ def _solve(
         stopped = np.array([each.input for each in iteration.given if each.input in cut_off], np.intp)
         return iteration.solve(~everything, stopped=stopped), None
     best = iteration.solve(~everything, everything) if settle_first else iteration.solve(everything)
-    if sum(each.kind == Kind.SPIKE for each in best.found) > (len(best.found) == 1 and not len(cut_off)):
-        jumps = np.arange(len(everything)) >= len(iteration.freeze)
+    others = []
+    spikes = [each.input for each in best.found if each.kind == Kind.SPIKE]
+    # A lone spike's rivals are one exchange away. But no signature shows when in the step a load jumped.
+    if spikes and (len(best.found) > 1 or len(cut_off) or iteration.model.inputs.is_local[spikes[0]]):
+        jumps, floor = np.arange(len(everything)) >= len(iteration.freeze), best.score - _HOPELESS
         with suppress(ComputationError):
-            physical = iteration.solve(jumps, everything, stopped=cut_off, floor=best.score - _HOPELESS)
-            if physical.score > best.score:
-                return physical, None
-            if set(physical.chosen) != set(best.chosen):
-                return best, physical
-    return best, None
+            others.append(iteration.solve(jumps, stopped=cut_off, floor=floor))
+            if others[0].hope >= floor:
+                others.append(iteration.solve(everything, after=others[0]))
+    if (winner := max([best, *others], key=lambda each: each.score)).chosen.keys() != best.chosen.keys():
+        return winner, None
+    different = [each for each in others if each.chosen.keys() != best.chosen.keys()]
+    return winner, max(different, key=lambda each: each.score, default=None)
 
 
 def _as_nonsense(iteration: Iteration) -> float:
