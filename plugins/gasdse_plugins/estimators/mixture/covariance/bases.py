@@ -1,8 +1,10 @@
 """Orthonormal bases for a few long rows, found through their Gram matrix."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.linalg.blas import dtrsm
 from scipy.linalg.lapack import dpotrf, dpstrf
 
@@ -76,6 +78,6 @@ def basis_with_axes(rows: Matrix, slight: Vector, axes: Indices) -> Matrix:
     return np.vstack([np.arange(rows.shape[1]) == axes[:, None], chosen.coordinates(rest[chosen.rows])])
 
 
-def squares(rows: Matrix) -> Vector:
+def squares(rows: NDArray[np.floating[Any]]) -> Vector:
     """Return the squared length of each row."""
     return np.asarray(np.einsum("ij,ij->i", rows, rows))
