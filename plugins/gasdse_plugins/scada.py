@@ -93,12 +93,11 @@ class Scada(MeasurementModel):
         terms = [(channel, term) for channel, s in enumerate(sensors) for term in _terms(s, network)]
         terms += [(len(sensors) + i, _Term(Quantity.OFFTAKE, node)) for i, node in enumerate(junctions)]
 
-        self._terms: dict[Quantity, _Terms] = {}
+        self._elements: dict[Quantity, _Terms] = {}
         terms.sort(key=lambda pair: pair[1].quantity)
         for quantity, group in groupby(terms, key=lambda pair: pair[1].quantity):
             rows = [(channel, term.element, term.weight) for channel, term in group]
-            self._terms[quantity] = _Terms(*map(np.array, zip(*rows, strict=True)))
-        self._channels = len(sensors) + len(junctions)
+            self._elements[quantity] = _Terms(*map(np.array, zip(*rows, strict=True)))
 
         self._virtual = np.zeros(len(junctions))
         virtual_std = self.options.virtual_std or network.throughput / 30_000
@@ -115,17 +114,17 @@ class Scada(MeasurementModel):
         )
 
     def predict(self, state: Vector) -> Vector:
-        predicted = np.zeros(self._channels)
-        for quantity, (channels, elements, weights) in self._terms.items():
+        predicted = np.zeros(len(self.sensors) + len(self._virtual))
+        for quantity, (channels, elements, weights) in self._elements.items():
             np.add.at(predicted, channels, weights * self.process.evaluate(quantity, state)[elements])
         return predicted
 
     def jacobian(self, state: Vector) -> Sparse:
         parts: list[Entries] = []
-        for quantity, (channels, elements, weights) in self._terms.items():
+        for quantity, (channels, elements, weights) in self._elements.items():
             term, columns, values = entries(take_rows(self.process.jacobian(quantity, state), elements))
             parts.append((channels[term], columns, weights[term] * values))
-        return assemble(parts, (self._channels, len(state)))
+        return assemble(parts, (len(self.sensors) + len(self._virtual), len(state)))
 
     def _unbalanced_junctions(self) -> Indices:
         if not self.options.virtual:
