@@ -1,7 +1,5 @@
 """How unknown loads move: all together with the time of day, and each a little on its own."""
 
-from typing import TypeAlias
-
 import numpy as np
 from numpy.typing import ArrayLike
 from pydantic import PositiveFloat
@@ -9,11 +7,9 @@ from pydantic import PositiveFloat
 from gasdse_framework.interfaces import Disturbance, Options, Vector
 from gasdse_framework.network import Network
 from gasdse_plugins.process.deliverable import deliverable
+from gasdse_plugins.sparse import Entries
 
 HOUR = 3600.0
-
-Entries: TypeAlias = tuple[ArrayLike, ArrayLike, ArrayLike]
-"""Rows, columns and values of part of a sparse matrix. They broadcast to one dimension."""
 
 # Below about this level, loads stop moving in proportion to themselves, so that they can recover from zero.
 _LOW_LEVEL = 0.1
