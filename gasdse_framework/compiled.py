@@ -11,9 +11,9 @@ _Result = TypeVar("_Result")
 def compiled(function: Callable[_Arguments, _Result]) -> Callable[_Arguments, _Result]:
     """Have numba compile `function` at its first call, and keep the code on disk if there is a place for it.
 
-    It divides by zero as numpy does, keeps the order of sums, and checks no index.
-    It may call the compiled functions of its own
-    file only, because the code on disk is renewed when that file changes, and no other.
+    It divides by zero as numpy does, keeps the order of sums, and checks no index. An index of the type
+    `np.uintp` is faster still, since it cannot count from the end. It may call the compiled functions of
+    its own file only, because the code on disk is renewed when that file changes, and no other.
     """
     return update_wrapper(_Deferred(function), function)
 

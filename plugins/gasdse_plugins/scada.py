@@ -26,7 +26,7 @@ from gasdse_framework.interfaces import (
     hookimpl,
 )
 from gasdse_framework.network import Network
-from gasdse_plugins.sparse import Entries, assemble, entries, take_rows
+from gasdse_plugins.sparse import assemble, weighted_rows
 
 
 class _Term(NamedTuple):
@@ -116,14 +116,15 @@ class Scada(MeasurementModel):
     def predict(self, state: Vector) -> Vector:
         predicted = np.zeros(len(self.sensors) + len(self._virtual))
         for quantity, (channels, elements, weights) in self._elements.items():
-            np.add.at(predicted, channels, weights * self.process.evaluate(quantity, state)[elements])
+            terms = weights * self.process.evaluate(quantity, state)[elements]
+            predicted += np.bincount(channels, terms, len(predicted))
         return predicted
 
     def jacobian(self, state: Vector) -> Sparse:
-        parts: list[Entries] = []
-        for quantity, (channels, elements, weights) in self._elements.items():
-            term, columns, values = entries(take_rows(self.process.jacobian(quantity, state), elements))
-            parts.append((channels[term], columns, weights[term] * values))
+        parts = [
+            weighted_rows(self.process.jacobian(quantity, state), elements, weights, channels)
+            for quantity, (channels, elements, weights) in self._elements.items()
+        ]
         return assemble(parts, (len(self.sensors) + len(self._virtual), len(state)))
 
     def _unbalanced_junctions(self) -> Indices:

@@ -12,6 +12,8 @@ from gasdse_framework.interfaces import Indices, Sparse, Vector, compiled
 Entries: TypeAlias = tuple[ArrayLike, ArrayLike, ArrayLike]
 """Rows, columns and values of part of a sparse matrix. They broadcast against each other."""
 
+# A row of up to so many entries is sorted by insertion.
+_SHORT_ROW = 24
 _BLANK = vars(csr_array((1, 1)))
 
 
@@ -60,6 +62,20 @@ def take_rows(matrix: Sparse, rows: ArrayLike) -> Sparse:
     return from_arrays(*_take(*arrays(matrix), chosen), (len(chosen), matrix.shape[1]))
 
 
+def product(matrix: Sparse, vector: Vector) -> Vector:
+    """Return `matrix @ vector`."""
+    if np.shape(vector) != matrix.shape[1:]:
+        raise ValueError(f"A matrix of shape {matrix.shape} cannot multiply a vector of {np.shape(vector)}.")
+    return _multiply(*arrays(matrix), np.ascontiguousarray(vector, float))
+
+
+def weighted_rows(matrix: Sparse, rows: Indices, weights: Vector, targets: Indices) -> Entries:
+    """Return the entries of some `rows` of `matrix`, each times its weight, in the rows `targets`."""
+    if not len(rows) == len(weights) == len(targets):
+        raise ValueError("Each row needs one weight and one target.")
+    return _weigh(*arrays(matrix), rows, weights, targets)
+
+
 def arrays(matrix: Sparse) -> tuple[Vector, Indices, Indices]:
     """Return the arrays of `matrix` in the one set of types that the loops are compiled for."""
     matrix = matrix if isinstance(matrix, csr_array) else csr_array(matrix)
@@ -74,36 +90,64 @@ def arrays(matrix: Sparse) -> tuple[Vector, Indices, Indices]:
 def _compress(
     rows: Indices, columns: Indices, values: Vector, height: int, width: int
 ) -> tuple[Vector, Indices, Indices]:
-    order = _sorted_by(rows, height, _sorted_by(columns, width, np.arange(len(rows))))
-    sums, kept, starts = np.empty(len(rows)), np.empty(len(rows), np.intp), np.empty(height + 1, np.intp)
-    count = at = starts[0] = 0
+    """Insert each entry at its place in its row, then sum those that share one and close the gaps."""
+    starts, one = _starts(rows, height), np.uintp(1)
+    longest = 0
     for row in range(height):
-        while at < len(order) and rows[order[at]] == row:
-            column, total = columns[order[at]], 0.0
-            while at < len(order) and rows[order[at]] == row and columns[order[at]] == column:
-                total += values[order[at]]
-                at += 1
-            if total != 0:
-                sums[count], kept[count] = total, column
-                count += 1
-        starts[row + 1] = count
+        longest = max(longest, starts[row + 1] - starts[row])
+    # Entries that come in the order of their columns are inserted at no cost, however long their row.
+    order = _sorted_by(columns, width) if longest > _SHORT_ROW else rows[:0]
+
+    sums, kept, ends = np.empty(len(rows)), np.empty(len(rows), np.intp), starts.astype(np.uintp)
+    for turn in range(len(rows)):
+        entry = np.uintp(order[turn] if len(order) else turn)
+        own, column = np.uintp(rows[entry]), columns[entry]
+        if not 0 <= column < width:
+            raise IndexError("An entry lies outside the matrix.")
+        if values[entry] == 0:
+            continue
+        at, first = ends[own], np.uintp(starts[own])
+        ends[own] += one
+        while at > first and kept[at - one] > column:
+            sums[at], kept[at] = sums[at - one], kept[at - one]
+            at -= one
+        sums[at], kept[at] = values[entry], column
+
+    count = first = np.uintp(0)
+    for row in range(height):
+        total = 0.0
+        for at in range(first, ends[row]):
+            total += sums[at]
+            if total != 0 and (at + one == ends[row] or kept[at + one] != kept[at]):
+                sums[count], kept[count], total = total, kept[at], 0.0
+                count += one
+        first, starts[row + 1] = np.uintp(starts[row + 1]), count
     return sums[:count], kept[:count], starts
 
 
 @compiled
-def _sorted_by(keys: Indices, limit: int, order: Indices) -> Indices:
-    """Return `order` sorted by its `keys`, with ties left as they are: a counting sort."""
-    place, result = np.zeros(limit + 1, np.intp), np.empty(len(order), np.intp)
+def _starts(keys: Indices, limit: int) -> Indices:
+    """Return how many `keys` are below each number up to `limit`."""
+    starts = np.zeros(limit + 1, np.intp)
     for key in keys:
         if not 0 <= key < limit:
             raise IndexError("An entry lies outside the matrix.")
-        place[key + 1] += 1
-    for key in range(limit):
-        place[key + 1] += place[key]
-    for entry in order:
-        result[place[keys[entry]]] = entry
-        place[keys[entry]] += 1
-    return result
+        starts[key + 1] += 1
+    total = 0
+    for key in range(limit + 1):
+        total += starts[key]
+        starts[key] = total
+    return starts
+
+
+@compiled
+def _sorted_by(keys: Indices, limit: int) -> Indices:
+    """Return the order that sorts `keys`, with ties left as they are: a counting sort."""
+    place, order = _starts(keys, limit), np.empty(len(keys), np.intp)
+    for entry, key in enumerate(keys):
+        order[place[key]] = entry
+        place[key] += 1
+    return order
 
 
 @compiled
@@ -121,3 +165,26 @@ def _take(
         for at in range(starts[row], starts[row + 1]):
             new_values[at + shift], new_columns[at + shift] = values[at], columns[at]
     return new_values, new_columns, new_starts
+
+
+@compiled
+def _weigh(
+    values: Vector, columns: Indices, starts: Indices, rows: Indices, weights: Vector, targets: Indices
+) -> tuple[Indices, Indices, Vector]:
+    values, columns, starts = _take(values, columns, starts, rows)
+    new_rows = np.empty(len(values), np.intp)
+    for row in range(len(rows)):
+        for at in range(starts[row], starts[row + 1]):
+            new_rows[at], values[at] = targets[row], weights[row] * values[at]
+    return new_rows, columns, values
+
+
+@compiled
+def _multiply(values: Vector, columns: Indices, starts: Indices, vector: Vector) -> Vector:
+    result = np.empty(len(starts) - 1)
+    for row in range(len(result)):
+        total = 0.0
+        for at in range(np.uintp(starts[row]), np.uintp(starts[row + 1])):
+            total += values[at] * vector[np.uintp(columns[at])]
+        result[row] = total
+    return result

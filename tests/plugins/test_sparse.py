@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy.sparse import coo_array, random_array
 
-from gasdse_plugins.sparse import assemble, entries, take_rows
+from gasdse_plugins.sparse import assemble, entries, product, take_rows, weighted_rows
 
 
 @pytest.fixture
@@ -10,9 +10,10 @@ def matrix():
     return random_array((9, 7), density=0.3, format="csr", rng=np.random.default_rng(0))
 
 
-def test_entries_are_summed_and_sorted_as_scipy_does():
+@pytest.mark.parametrize("height", [20, 3], ids=["short rows", "long rows"])
+def test_entries_are_summed_and_sorted_as_scipy_does(height):
     rng = np.random.default_rng(1)
-    rows, columns, values = rng.integers(20, size=300), rng.integers(9, size=300), rng.normal(size=300)
+    rows, columns, values = rng.integers(height, size=300), rng.integers(9, size=300), rng.normal(size=300)
     built = assemble(
         [(rows[:99], columns[:99], values[:99]), (rows[99:], columns[99:], values[99:])], (22, 9)
     )
@@ -48,3 +49,17 @@ def test_rows_are_taken(matrix, rows):
 def test_a_row_outside_is_refused(matrix):
     with pytest.raises(IndexError, match="outside"):
         take_rows(matrix, [9])
+
+
+def test_weighted_rows_are_moved_and_summed(matrix):
+    part = weighted_rows(matrix, np.array([8, 0, 3]), np.array([2.0, -1.0, 1.0]), np.array([1, 0, 1]))
+    dense = matrix.toarray()
+    np.testing.assert_allclose(assemble([part], (2, 7)).toarray(), [-dense[0], 2 * dense[8] + dense[3]])
+    with pytest.raises(ValueError, match="one weight"):
+        weighted_rows(matrix, np.arange(3), np.ones(2), np.arange(3))
+
+
+def test_the_product_with_a_vector(matrix):
+    np.testing.assert_allclose(product(matrix, np.arange(7)), matrix @ np.arange(7))
+    with pytest.raises(ValueError, match="shape"):
+        product(matrix, np.ones(6))

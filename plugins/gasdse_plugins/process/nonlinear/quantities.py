@@ -9,7 +9,7 @@ from gasdse_plugins.process.drivers import Drivers
 from gasdse_plugins.process.nonlinear.equations import Equations, delivered
 from gasdse_plugins.process.nonlinear.standing import sites
 from gasdse_plugins.process.nonlinear.topology import Topology
-from gasdse_plugins.sparse import assemble, copied, from_arrays
+from gasdse_plugins.sparse import assemble, copied, from_arrays, product
 
 
 class Quantities:
@@ -73,9 +73,9 @@ class Quantities:
         if quantity == Quantity.LINEPACK:
             return np.array([self._mesh.volume @ self._mesh.density(state[self._pressures])[0]])
         if quantity == Quantity.PARAMETER:
-            values: Vector = self._parameters @ state
+            values = product(self._parameters, state)
             return np.exp(values, out=values, where=self._is_factor)
-        return np.asarray(self._linear[quantity] @ self._with_delivered(state)[0])
+        return product(self._linear[quantity], self._with_delivered(state)[0])
 
     def jacobian(self, quantity: Quantity, state: Vector) -> Sparse:
         """Return the derivative of `evaluate`."""
