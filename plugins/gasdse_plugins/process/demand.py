@@ -1,10 +1,12 @@
 """How unknown loads move: all together with the time of day, and each a little on its own."""
 
+from typing import NamedTuple
+
 import numpy as np
 from numpy.typing import ArrayLike
 from pydantic import PositiveFloat
 
-from gasdse_framework.interfaces import Disturbance, Options, Vector
+from gasdse_framework.interfaces import Disturbance, Matrix, Options, Vector, compiled
 from gasdse_framework.network import Network
 from gasdse_plugins.process.deliverable import deliverable
 from gasdse_plugins.sparse import Entries
@@ -46,6 +48,24 @@ def reversion(spread: ArrayLike, drift: ArrayLike, hours: float) -> tuple[Vector
     return np.exp(-decay / 2), width * np.sqrt(-np.expm1(-decay))
 
 
+class _Rates(NamedTuple):
+    """What a step of some `hours` does.
+
+    Attributes:
+        hours: Its length.
+        motion: The 2 × 2 transition of (s − 1, v): s integrates v.
+        shock: The root of its noise.
+        kept: The share of a load's own part that is left.
+        added: The deviation of what is added to that, as a share of the load.
+    """
+
+    hours: float
+    motion: Matrix
+    shock: Matrix
+    kept: float
+    added: float
+
+
 class Demand:
     """The states q₁ … qₙ, s, v: each load in kg/s, their common level s, and its trend v per hour.
 
@@ -63,6 +83,10 @@ class Demand:
         self._loads = np.arange(len(nodes))
         self._level, self._trend = np.array([len(nodes)]), np.array([len(nodes) + 1])
         self.size = len(nodes) + 2
+        # A state depends on three: itself if it is a load, the level and the trend.
+        states = np.arange(self.size)
+        self._pattern = states.repeat(3), np.column_stack(np.broadcast_arrays(states, *states[-2:])).ravel()
+        self._last_rates: _Rates | None = None
         self.disturbances = (
             *(Disturbance("offtake", network.node_names[node], abrupt=True) for node in nodes),
             Disturbance("demand", abrupt=True),
@@ -84,34 +108,13 @@ class Demand:
         ]
 
     def step(self, state: Vector, hours: float, noise: Vector) -> tuple[Vector, list[Entries], list[Entries]]:
-        """Return the states `hours` later, and their derivatives by `state` and by `noise`."""
-        loads, shared = self._loads, np.append(self._level, self._trend)
-        load, level = state[loads], state[-2]
-        motion, shock = self._shared_motion(hours)
-        new_level, new_trend = [1.0, 0.0] + motion @ (state[shared] - [1.0, 0.0]) + shock @ noise[shared]
+        """Return the states `hours` later, and their derivatives. `state` and `noise` begin with theirs."""
+        if (rates := self._last_rates) is None or rates.hours != hours:
+            rates = self._last_rates = self._rates(hours)
+        after, by_state, by_noise = _step(state, noise, self._nominal, self._scale, *rates[1:])
+        return after, [(*self._pattern, by_state)], [(*self._pattern, by_noise)]
 
-        kept, added = reversion(self._options.load_spread, self._options.load_drift, hours)
-        own = kept * (load - self._nominal * level)
-        inverse = level / (level**2 + _LOW_LEVEL**2)
-        growth = 1 + (new_level - level) * inverse
-        size = np.hypot(load, _LEAST_SIZE * self._scale)
-        new_load = self._nominal * new_level + own * growth + added * size * noise[loads]
-
-        by_new_level = self._nominal + own * inverse
-        inverse_slope = (_LOW_LEVEL**2 - level**2) / (level**2 + _LOW_LEVEL**2) ** 2
-        by_level = own * ((new_level - level) * inverse_slope - inverse) - kept * self._nominal * growth
-
-        def through_level(matrix: Vector) -> list[Entries]:
-            by_shared = [(loads, shared[k : k + 1], by_new_level * matrix[0, k]) for k in (0, 1)]
-            return [*by_shared, (shared.repeat(2), np.tile(shared, 2), matrix.ravel())]
-
-        by_load = kept * growth + added * noise[loads] * load / size
-        by_state = [(loads, loads, by_load), (loads, self._level, by_level), *through_level(motion)]
-        by_noise = [(loads, loads, added * size), *through_level(shock)]
-        return np.append(new_load, [new_level, new_trend]), by_state, by_noise
-
-    def _shared_motion(self, hours: float) -> tuple[Vector, Vector]:
-        """Return the 2 × 2 transition of (s − 1, v) and the root of its noise: s integrates v."""
+    def _rates(self, hours: float) -> _Rates:
         options = self._options
         spread, memory = options.trend_spread, options.trend_hours
         lost = -np.expm1(-hours / memory)
@@ -124,4 +127,43 @@ class Demand:
         kept, added = reversion(options.level_spread, drift, hours)
         level_noise = np.sqrt(variance) * added / (drift * np.sqrt(hours))
         motion = np.array([[kept, kept * memory * lost], [0.0, 1 - lost]])
-        return motion, np.array([[level_noise, kept * coupled], [0.0, trend_noise]])
+        shock = np.array([[level_noise, kept * coupled], [0.0, trend_noise]])
+        own_kept, own_added = reversion(options.load_spread, options.load_drift, hours)
+        return _Rates(hours, motion, shock, float(own_kept), float(own_added))
+
+
+@compiled
+def _step(
+    state: Vector,
+    noise: Vector,
+    nominal: Vector,
+    scale: Vector,
+    motion: Matrix,
+    shock: Matrix,
+    kept: float,
+    added: float,
+) -> tuple[Vector, Vector, Vector]:
+    """Return the new states, and each one's three derivatives by `state` and by `noise`."""
+    loads = len(nominal)
+    after, by_state, by_noise = np.empty(loads + 2), np.zeros((loads + 2, 3)), np.zeros((loads + 2, 3))
+    level, trend = state[loads], state[loads + 1]
+    for row, rest in enumerate((1.0, 0.0)):
+        shocked = shock[row, 0] * noise[loads] + shock[row, 1] * noise[loads + 1]
+        after[loads + row] = rest + (motion[row, 0] * (level - 1) + motion[row, 1] * trend) + shocked
+        for k in range(2):
+            by_state[loads + row, 1 + k], by_noise[loads + row, 1 + k] = motion[row, k], shock[row, k]
+
+    new_level, inverse = after[loads], level / (level**2 + _LOW_LEVEL**2)
+    inverse_slope = (_LOW_LEVEL**2 - level**2) / (level**2 + _LOW_LEVEL**2) ** 2
+    growth, growth_slope = 1 + (new_level - level) * inverse, (new_level - level) * inverse_slope - inverse
+    for at in range(loads):
+        load = state[at]
+        own, size = kept * (load - nominal[at] * level), np.sqrt(load**2 + (_LEAST_SIZE * scale[at]) ** 2)
+        after[at] = nominal[at] * new_level + own * growth + added * size * noise[at]
+        by_state[at, 0], by_noise[at, 0] = kept * growth + added * noise[at] * load / size, added * size
+        by_state[at, 1] = own * growth_slope - kept * nominal[at] * growth
+        by_new_level = nominal[at] + own * inverse
+        for k in range(2):
+            by_state[at, 1 + k] += by_new_level * motion[0, k]
+            by_noise[at, 1 + k] = by_new_level * shock[0, k]
+    return after, by_state.ravel(), by_noise.ravel()

@@ -8,7 +8,16 @@ from typing import Literal
 import numpy as np
 from pydantic import PositiveFloat
 
-from gasdse_framework.interfaces import Boundary, Disturbance, Indices, Interval, Mask, Sparse, Vector
+from gasdse_framework.interfaces import (
+    Boundary,
+    Disturbance,
+    Indices,
+    Interval,
+    Mask,
+    Sparse,
+    Vector,
+    compiled,
+)
 from gasdse_framework.network import Compressor, FlowRegulator, Network, PressureRegulator, Valve
 from gasdse_plugins.process.demand import HOUR, Demand, DemandOptions, reversion
 from gasdse_plugins.sparse import Entries, assemble, joined
@@ -59,11 +68,12 @@ class Motion:
     """The drivers after a step, and their derivatives by the drivers before and by the noise.
 
     A driver `is_free` if the boundary does not give it. `sources` is the entry of the noise that moves each.
+    `free_by_state` and `free_by_noise` are the entries that the derivatives would have if all were free.
     """
 
     after: Vector
-    state_entries: list[Entries]
-    noise_entries: list[Entries]
+    free_by_state: list[Entries]
+    free_by_noise: list[Entries]
     noises: int
     is_free: Mask
     sources: Indices
@@ -71,24 +81,28 @@ class Motion:
     @cached_property
     def by_state(self) -> Sparse:
         """The derivative by the drivers before. Most steps are only taken, so it is built when asked for."""
-        return assemble([self.state_part()], (len(self.after), len(self.after)))
+        return assemble(self.state_entries, (len(self.after), len(self.after)))
 
     @cached_property
     def by_noise(self) -> Sparse:
         """The derivative by the noise."""
-        return assemble([self.noise_part()], (len(self.after), self.noises))
+        return assemble(self.noise_entries, (len(self.after), self.noises))
 
-    def state_part(self) -> Entries:
-        """Return the entries of `by_state`, as part of a larger matrix."""
-        return self._where_free(self.state_entries)
+    @property
+    def state_entries(self) -> list[Entries]:
+        """Those of `by_state`, as parts of a larger matrix."""
+        return self._where_free(self.free_by_state)
 
-    def noise_part(self) -> Entries:
-        """Return the same of `by_noise`."""
-        return self._where_free(self.noise_entries)
+    @property
+    def noise_entries(self) -> list[Entries]:
+        """The same of `by_noise`."""
+        return self._where_free(self.free_by_noise)
 
-    def _where_free(self, parts: list[Entries]) -> Entries:
+    def _where_free(self, parts: list[Entries]) -> list[Entries]:
+        if self.is_free.all():
+            return parts
         rows, columns, values = joined(parts)
-        return rows, columns, np.where(self.is_free[rows], values, 0.0)
+        return [(rows, columns, np.where(self.is_free[rows], values, 0.0))]
 
 
 @dataclass(frozen=True, eq=False)
@@ -134,8 +148,8 @@ class Drivers:
         wanders = [*_boundary_wanders(network, options), *parameters]
         own = (*self._demand.disturbances, *(wander.disturbance for wander in wanders))
         self._is_abrupt = np.array([each.abrupt for each in own], bool)
-        jumping = np.flatnonzero(self._is_abrupt)
-        timings = max(min(len(jumping), _MOST_TIMINGS), 1)
+        timings = max(min(int(self._is_abrupt.sum()), _MOST_TIMINGS), 1)
+        self._timing = len(own) + (self._is_abrupt.cumsum() - 1) % timings
         self.disturbances, self.size = (*own, *[Disturbance("timing")] * timings, *others), len(own)
         self._noises = len(self.disturbances)
         self.loads = np.arange(len(self.load_nodes))
@@ -148,7 +162,7 @@ class Drivers:
         self._nominal = np.array([wander.nominal for wander in wanders])
         self._spread = np.array([wander.spread for wander in wanders])
         self._drift = np.array([wander.drift for wander in wanders])
-        self._network, self._wanders, self._abrupt, self._timings = network, wanders, jumping, timings
+        self._network, self._wanders = network, wanders
         self._is_valve = np.array(
             [isinstance(network.branches[b], Valve) for b in self.set_branches.tolist()], bool
         )
@@ -161,30 +175,28 @@ class Drivers:
 
     def start(self, boundary: Boundary, noise: Vector | None) -> Motion:
         """Return the drivers at the start: nominal, and spread by `noise`."""
-        noise = np.zeros(self._noises) if noise is None else noise
-        demand, by_noise = self._demand.start(noise[: self._demand.size])
+        noise, split = self._checked(noise), self._demand.size
+        demand, by_noise = self._demand.start(noise[:split])
         given = self._given(boundary)
-        leaders = self._leaders(given, self._network.nominal_setting[self.set_branches])
+        sources = self._sources(given, self._network.nominal_setting[self.set_branches])
+        leaders = sources[split:]
         after = np.append(demand, self._nominal + self._spread * noise[leaders])
-        return self._motion(given, after, leaders, [], [*by_noise, (self._wandering, leaders, self._spread)])
+        return self._motion(given, after, sources, [], [*by_noise, (self._wandering, leaders, self._spread)])
 
     def step(self, state: Vector, interval: Interval, noise: Vector | None) -> Motion:
         """Return the drivers at the end of `interval`, from a state that begins with them."""
-        noise = np.zeros(self._noises) if noise is None else noise
-        hours, split = interval.duration / HOUR, self._demand.size
-        demand, by_state, by_noise = self._demand.step(state[:split], hours, noise[:split])
-        kept, added = self._reversion(hours)
-        given = self._given(interval.boundary)
-        leaders = self._leaders(given, state[self.settings])
-        leading = leaders - split
-        kept = kept * np.divide(
-            self._spread, self._spread[leading], out=np.ones(len(kept)), where=self._spread > 0
-        )
-        others = self._nominal + kept * (state[leaders] - self._nominal[leading]) + added * noise[leaders]
+        if len(state) < self.size:
+            raise ValueError(f"A state begins with {self.size} drivers, but this has {len(state)} values.")
+        state, noise = np.ascontiguousarray(state, float), self._checked(noise)
+        hours, given = interval.duration / HOUR, self._given(interval.boundary)
+        demand, by_state, by_noise = self._demand.step(state, hours, noise)
+        sources, (kept, added) = self._sources(given, state[self.settings]), self._reversion(hours)
+        leaders = sources[self._demand.size :]
+        others, kept = _wander(state, noise, leaders, len(demand), self._nominal, self._spread, kept, added)
         return self._motion(
             given,
-            np.append(demand, others),
-            leaders,
+            np.concatenate([demand, others]),
+            sources,
             [*by_state, (self._wandering, leaders, kept)],
             [*by_noise, (self._wandering, leaders, added)],
         )
@@ -194,16 +206,23 @@ class Drivers:
 
         Ordinary changes are even. A jump may have come early or late, which the gas remembers.
         """
-        share, states = np.full(self.size, instant), self._abrupt
+        if noise is None or not np.count_nonzero(noise):
+            return Progress(np.full(self.size, instant), [])
+        jump_of, timing_of = motion.sources, self._timing[motion.sources]
+        share, by_timing, by_jump = _progress(
+            instant, self._checked(noise), self._is_abrupt, jump_of, timing_of
+        )
+        return Progress(share, [(timing_of, by_timing), (jump_of, by_jump)])
+
+    def _checked(self, noise: Vector | None) -> Vector:
+        """Return `noise` as the compiled loops need it, which check no index."""
         if noise is None:
-            return Progress(share, [])
-        jump_of, timing_of = motion.sources, np.zeros(self.size, np.intp)
-        timing_of[states] = self.size + states.searchsorted(jump_of[states]) % self._timings
-        size, timing = noise[jump_of] * self._is_abrupt, noise[timing_of]
-        cube = size * size * size
-        total = cube * size + _ABRUPT**4
-        abrupt, slope = _TIMING * cube * size / total, _TIMING * 4 * _ABRUPT**4 * cube / total**2
-        return Progress(share + timing * abrupt, [(timing_of, abrupt), (jump_of, timing * slope)])
+            return np.zeros(self._noises)
+        if len(noise) < self._noises:
+            raise ValueError(
+                f"The noise needs a value for each of {self._noises} disturbances, not {len(noise)}."
+            )
+        return np.ascontiguousarray(noise, float)
 
     def _given(self, boundary: Boundary) -> Vector:
         """Return each driver's value where the boundary, or else the option of that name, gives it."""
@@ -223,8 +242,8 @@ class Drivers:
             last = self._last_reversion = hours, *reversion(self._spread, self._drift, hours)
         return last[1], last[2]
 
-    def _leaders(self, given: Vector, settings: Vector) -> Indices:
-        """Return the state that each wandering one follows, which is mostly itself.
+    def _sources(self, given: Vector, settings: Vector) -> Indices:
+        """Return the state that each one follows, which is mostly itself.
 
         Sources, regulators or compressors that work in parallel are tied together. If they wandered apart,
         nothing would limit the flow that circles between them. Valves decide which do.
@@ -235,27 +254,56 @@ class Drivers:
             group, first = self._network.lossless_group_with(self.set_branches[closed]), dict[object, int]()
             ties = [tuple(group[list(wander.nodes)]) or index for index, wander in enumerate(self._wanders)]
             leaders = [first.setdefault(tie, index) for index, tie in enumerate(ties, self._demand.size)]
-            tied = self._tied = closed.tobytes(), np.array(leaders, np.intp)
+            tied = self._tied = closed.tobytes(), np.array([*range(self._demand.size), *leaders], np.intp)
         return tied[1]
 
     def _motion(
         self,
         given: Vector,
         after: Vector,
-        leaders: Indices,
+        sources: Indices,
         by_state: list[Entries],
         by_noise: list[Entries],
     ) -> Motion:
         free = np.isnan(given)
-        moved = np.where(free, after, given)
-        return Motion(
-            moved,
-            by_state,
-            by_noise,
-            self._noises,
-            free,
-            np.append(np.arange(self._demand.size), leaders),
-        )
+        return Motion(np.where(free, after, given), by_state, by_noise, self._noises, free, sources)
+
+
+@compiled
+def _wander(
+    state: Vector,
+    noise: Vector,
+    leaders: Indices,
+    first: int,
+    nominal: Vector,
+    spread: Vector,
+    kept: Vector,
+    added: Vector,
+) -> tuple[Vector, Vector]:
+    """Return the wandering states, which begin at `first`, after a step, and their slopes."""
+    after, slope = np.empty(len(leaders)), np.empty(len(leaders))
+    for at in range(len(leaders)):
+        leader, leading = np.uintp(leaders[at]), np.uintp(leaders[at] - first)
+        slope[at] = kept[at] * (spread[at] / spread[leading] if spread[at] > 0 else 1.0)
+        after[at] = nominal[at] + slope[at] * (state[leader] - nominal[leading]) + added[at] * noise[leader]
+    return after, slope
+
+
+@compiled
+def _progress(
+    instant: float, noise: Vector, is_abrupt: Mask, jump_of: Indices, timing_of: Indices
+) -> tuple[Vector, Vector, Vector]:
+    """Return each driver's share, and its slopes by the noise of its timing and of its jump."""
+    count = len(is_abrupt)
+    share, by_timing, by_jump = np.full(count, instant), np.zeros(count), np.zeros(count)
+    for at in range(count):
+        if is_abrupt[at]:
+            size, timing = noise[jump_of[at]], noise[timing_of[at]]
+            total = size**4 + _ABRUPT**4
+            by_timing[at] = _TIMING * size**4 / total
+            by_jump[at] = timing * _TIMING * 4 * _ABRUPT**4 * size**3 / total**2
+            share[at] += timing * by_timing[at]
+    return share, by_timing, by_jump
 
 
 def _boundary_wanders(network: Network, options: DriverOptions) -> list[Wander]:

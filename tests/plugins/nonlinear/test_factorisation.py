@@ -93,3 +93,5 @@ def test_arrays_of_the_wrong_size_are_refused(remote):
         remote.model.step(remote.state[:-1], interval)
     with pytest.raises(ValueError, match="shape"):
         remote.model.linearise(remote.state, interval).solve(np.ones((3, 2)))
+    with pytest.raises(ValueError, match="disturbances"):
+        remote.model.step(remote.state, interval, np.ones(2))

@@ -58,15 +58,15 @@ def operating_point(mesh: Mesh, least_speed: float) -> OperatingPoint:
     controls.bypassed[reversed_devices(equations, gas)] = True
 
     pipe, sensed = mesh.length > 0, equations.momentum.sensed
-    density = mesh.density(pressure)[0]
-    flow_per_speed = mesh.area * (density[mesh.start] + density[mesh.end]) / 2
+    density = mesh.density(pressure)
+    flow_per_speed = mesh.area * (density[0][mesh.start] + density[0][mesh.end]) / 2
     speed = np.abs(flow) / flow_per_speed
     about = np.where(pipe, 0.0, flow)
-    tangent = equations.momentum.forces(pressure, about, controls)
+    tangent = equations.momentum.forces(pressure, density, about, controls)
 
     def loss_at(speeds: Vector) -> Vector:
-        moving = equations.momentum.forces(pressure, np.where(pipe, speeds * flow_per_speed, flow), controls)
-        return moving.imbalance - tangent.imbalance
+        moving = np.where(pipe, speeds * flow_per_speed, flow)
+        return equations.momentum.forces(pressure, density, moving, controls).imbalance - tangent.imbalance
 
     mean_speed = np.maximum(speed, least_speed)
     by_flow = np.where(pipe, loss_at(mean_speed) / (mean_speed * flow_per_speed), tangent.by_flow)

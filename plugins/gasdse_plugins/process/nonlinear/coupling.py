@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gasdse_framework.interfaces import Indices, Leak, Mask, Vector
+from gasdse_framework.interfaces import Indices, Leak, Mask, Vector, compiled
 from gasdse_framework.network import BAR, Pipe, Valve
 from gasdse_plugins.process.drivers import Drivers
 from gasdse_plugins.process.nonlinear.equations import Conditions, Equations
@@ -45,8 +45,9 @@ class Coupling:
         own = 1 + np.unique(mesh.branch[pipe_edges], return_inverse=True)[1]
         self._storage_states, on_friction = drivers.of_kind("storage"), drivers.of_kind("friction")
         layers = [np.zeros_like(own), own][: len(on_friction)]
-        self._friction_edges = np.tile(pipe_edges, len(layers))
-        self._friction_states = on_friction[np.concatenate([own[:0], *layers])]
+        # An edge's entries stand together, so that a solve fetches its row from memory once.
+        self._friction_edges = pipe_edges.repeat(len(layers))
+        self._friction_states = on_friction[np.array(layers, np.intp).T.ravel()]
 
         held, edge = np.arange(equations.offtakes.start, equations.offtakes.stop), equations.flows.start
         storing = np.tile(np.arange(mesh.points), len(self._storage_states))
@@ -102,10 +103,7 @@ class Coupling:
 
     def storage(self, state: Vector, pressure: Vector) -> tuple[Vector, Vector]:
         """Return the factor on each equation's time derivative, and ∂ log factor / ∂p at the points."""
-        exponent = state[self._storage_states].sum() * _storage_weight(pressure)
-        factor = np.ones(self._equations.size)
-        factor[self._equations.pressures] = np.exp(exponent)
-        return factor, _STORAGE_POWER * exponent / pressure
+        return _storage(state, self._storage_states, pressure, self._equations.size)
 
     def derivative(
         self, forces: Forces, supplied: Mask | Vector, storing: tuple[Vector, Vector] | None = None
@@ -128,7 +126,20 @@ class Coupling:
         return Derivative(self._rows[: len(values)], self._columns[: len(values)], values)
 
 
+@compiled
+def _storage(state: Vector, logarithms: Indices, pressure: Vector, size: int) -> tuple[Vector, Vector]:
+    logarithm, weight = state[logarithms].sum(), _storage_weight(pressure)
+    factor, by_pressure = np.ones(size), np.empty(len(pressure))
+    for point in range(len(pressure)):
+        exponent = logarithm * weight[point]
+        factor[point], by_pressure[point] = np.exp(exponent), _STORAGE_POWER * exponent / pressure[point]
+    return factor, by_pressure
+
+
+@compiled
 def _storage_weight(pressure: Vector) -> Vector:
     """Return the share of the storage's logarithm that holds at each pressure."""
-    relative = pressure / _STORAGE_PRESSURE
-    return relative * relative ** (_STORAGE_POWER - 1)  # numpy squares many times faster than it cubes
+    weight = np.empty(len(pressure))
+    for point in range(len(pressure)):
+        weight[point] = (pressure[point] / _STORAGE_PRESSURE) ** _STORAGE_POWER
+    return weight

@@ -6,10 +6,11 @@ leaves the nodal system, in the pressures and the held nodes' offtakes. The flow
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
-from gasdse_framework.interfaces import ComputationError, Indices, Matrix, Vector
+from gasdse_framework.interfaces import ComputationError, Indices, Matrix, Vector, compiled
 from gasdse_plugins.process.nonlinear.factorisation import Pivots
 from gasdse_plugins.process.nonlinear.mesh import Mesh
 from gasdse_plugins.process.nonlinear.momentum import Forces
@@ -18,25 +19,30 @@ from gasdse_plugins.sparse import Entries
 
 
 class _Plan:
-    """The rows that a solve works on under these `pivots`. It first fills the rows `moved` from `origins`."""
+    """Some `pivots`. To bring the equations to them, a solve fills the rows `moved` from `origins`."""
 
-    def __init__(self, pivots: Pivots, mesh: Mesh, sensed: Indices) -> None:
-        self.pivots, size = pivots, len(pivots.equations)
-        self.moved = np.flatnonzero(pivots.equations != np.arange(size))
+    def __init__(self, pivots: Pivots) -> None:
+        self.pivots = pivots
+        self.moved = np.flatnonzero(pivots.equations != np.arange(len(pivots.equations)))
         self.origins = pivots.equations[self.moved]
-        row_of, flows = np.argsort(pivots.equations), size + np.arange(mesh.edges)
-        # An edge's operations stand together, so that its row comes from memory once.
-        reducing = np.column_stack([flows, row_of[mesh.start], row_of[mesh.end]])
-        expanding = np.column_stack([mesh.start, sensed])
-        self.targets = np.concatenate([reducing.ravel(), pivots.targets, flows.repeat(2)])
-        self.sources = np.concatenate([flows.repeat(3), pivots.sources, expanding.ravel()])
-        self._reduction = np.tile([0.0, -1.0, 1.0], mesh.edges)
 
-    def operations(self, resistance: Vector, nodal: Vector, followers: Matrix) -> RowOperations:
-        """Return the operations, given the factors of the `nodal` system's."""
-        factors = np.concatenate([self._reduction, nodal, followers.ravel()])
-        factors[: len(self._reduction) : 3] = 1 / resistance
-        return RowOperations(self.targets, self.sources, factors)
+
+class _Factors(NamedTuple):
+    """What a solve needs.
+
+    Attributes:
+        plan: That of the nodal system.
+        nodal: The operations that solve it.
+        conductance: One over each edge's resistance.
+        shares: How much of an edge's equation goes to the mass equations at its ends, (edges, 2).
+        followers: How its flow follows its two pressures, (edges, 2).
+    """
+
+    plan: _Plan
+    nodal: RowOperations
+    conductance: Vector
+    shares: Matrix
+    followers: Matrix
 
 
 class Pattern:
@@ -44,37 +50,37 @@ class Pattern:
 
     Attributes:
         size: The number of its unknowns.
+        ends: The points between which each edge carries gas, (edges, 2).
+        felt: The points whose pressures are in each edge's equation, (edges, 2).
     """
 
     def __init__(self, mesh: Mesh, sensed: Indices, held: Indices) -> None:
         self.mesh, self.sensed, self.held = mesh, sensed, held
         self.size = mesh.points + len(held)
         points, offtakes = np.arange(mesh.points), np.arange(mesh.points, self.size)
-        ends = np.column_stack([mesh.start, sensed]).ravel()
+        self.ends, self.felt = np.column_stack([mesh.start, mesh.end]), np.column_stack([mesh.start, sensed])
         self._entries = (
             np.concatenate([mesh.start.repeat(2), mesh.end.repeat(2), points, held, offtakes]),
-            np.concatenate([ends, ends, points, offtakes, held]),
+            np.concatenate([self.felt.ravel(), self.felt.ravel(), points, offtakes, held]),
         )
-        self._ones = np.ones(2 * len(held))
         # A held node's mass equation gives its offtake, and every other point's gives its pressure.
         equations = np.arange(self.size)
         equations[held], equations[offtakes] = offtakes, held
-        self._usual = _Plan(Pivots(*self._entries, equations), mesh, sensed)
+        self._usual = _Plan(Pivots(*self._entries, equations))
         self._last_choice = b"", self._usual
 
-    def factorise(self, capacity: Vector, followers: Matrix) -> tuple[_Plan, Vector]:
-        """Factorise the nodal system, given how each edge's flow follows its two pressures, (edges, 2).
+    def factorise(self, values: Vector) -> tuple[_Plan, Vector]:
+        """Factorise the nodal system, given the `values` of its entries.
 
         Its columns are diagonally dominant, so the usual pivots serve, unless a regulator holds a distant
         node or a pump's curve rises. They are always tried first, so that no result depends on the past.
         """
-        values = np.concatenate([followers.ravel(), -followers.ravel(), capacity, self._ones])
         if (factors := self._usual.pivots.factors(values)) is not None:
             return self._usual, factors
         if choice := self._usual.pivots.suited_to(values):
             key, (last_key, plan) = np.concatenate(choice).tobytes(), self._last_choice
             if key != last_key:
-                plan = _Plan(Pivots(*self._entries, *choice), self.mesh, self.sensed)
+                plan = _Plan(Pivots(*self._entries, *choice))
                 self._last_choice = key, plan
             if (factors := plan.pivots.factors(values, checked=False)) is not None:
                 return plan, factors
@@ -108,13 +114,17 @@ class Jacobian:
 
     def solve_in_place(self, right: Matrix, *, transposed: bool = False) -> None:
         """Overwrite `right`, floats in C order, with the same."""
-        plan, operations = self._inverse
+        (plan, nodal, conductance, shares, followers), pattern = self._factors, self.pattern
         if transposed:
-            operations.apply(right, transposed=True)
-            right[plan.origins] = right[plan.moved]
+            _into_points(right, pattern.felt, followers)
+            nodal.apply(right, transposed=True)
+            _move(right, plan.origins, plan.moved)
+            _into_edges(right, pattern.ends, shares, conductance)
         else:
-            right[plan.moved] = right[plan.origins]
-            operations.apply(right)
+            _into_points(right, pattern.ends, shares)
+            _move(right, plan.moved, plan.origins)
+            nodal.apply(right)
+            _into_edges(right, pattern.felt, followers, conductance)
 
     def entries(self, first: int) -> list[Entries]:
         """Return J itself, as a block that begins at row and column `first`."""
@@ -134,8 +144,73 @@ class Jacobian:
         ]
 
     @cached_property
-    def _inverse(self) -> tuple[_Plan, RowOperations]:
-        followers, opposed = np.empty((len(self.resistance), 2)), -self.resistance
-        followers[:, 0], followers[:, 1] = self.forces.by_start / opposed, self.forces.by_sensed / opposed
-        plan, nodal = self.pattern.factorise(self.capacity, followers)
-        return plan, plan.operations(self.resistance, nodal, followers)
+    def _factors(self) -> _Factors:
+        forces, held = self.forces, len(self.pattern.held)
+        values, *edges = _nodal_system(
+            forces.by_start, forces.by_sensed, self.resistance, self.capacity, held
+        )
+        plan, nodal = self.pattern.factorise(values)
+        return _Factors(plan, RowOperations(plan.pivots.targets, plan.pivots.sources, nodal), *edges)
+
+
+@compiled
+def _nodal_system(
+    by_start: Vector, by_sensed: Vector, resistance: Vector, capacity: Vector, held: int
+) -> tuple[Vector, Vector, Matrix, Matrix]:
+    """Return the values of the pattern's entries, then the edges' conductance, shares and followers."""
+    edges = len(resistance)
+    values, conductance, shares = (
+        np.empty(4 * edges + len(capacity) + 2 * held),
+        np.empty(edges),
+        np.empty((edges, 2)),
+    )
+    at_start, at_end = values[: 4 * edges].reshape(2, edges, 2)
+    for edge in range(edges):
+        inverse = conductance[edge] = 1 / resistance[edge]
+        shares[edge, 0], shares[edge, 1] = -inverse, inverse
+        at_end[edge, 0], at_end[edge, 1] = by_start[edge] * inverse, by_sensed[edge] * inverse
+        at_start[edge, 0], at_start[edge, 1] = -at_end[edge, 0], -at_end[edge, 1]
+    others = values[4 * edges :]
+    for at in range(len(others)):
+        others[at] = capacity[at] if at < len(capacity) else 1.0
+    return values, conductance, shares, at_start
+
+
+@compiled
+def _into_points(right: Matrix, points: Indices, weights: Matrix) -> None:
+    """Add each edge's row, times its two `weights`, to the rows of its two `points`. Edges come last."""
+    for edge in range(len(points)):
+        own = np.uintp(len(right) - len(points) + edge)
+        first, second = np.uintp(points[edge, 0]), np.uintp(points[edge, 1])
+        to_first, to_second = weights[edge, 0], weights[edge, 1]
+        for column in range(right.shape[1]):
+            value = right[own, column]
+            right[first, column] += to_first * value
+            right[second, column] += to_second * value
+
+
+@compiled
+def _into_edges(right: Matrix, points: Indices, weights: Matrix, scale: Vector) -> None:
+    """Multiply each edge's row by its `scale`, and add the rows of its two `points` times its `weights`."""
+    for edge in range(len(points)):
+        own = np.uintp(len(right) - len(points) + edge)
+        first, second = np.uintp(points[edge, 0]), np.uintp(points[edge, 1])
+        kept, of_first, of_second = scale[edge], weights[edge, 0], weights[edge, 1]
+        for column in range(right.shape[1]):
+            right[own, column] = (
+                kept * right[own, column]
+                + of_first * right[first, column]
+                + of_second * right[second, column]
+            )
+
+
+@compiled
+def _move(right: Matrix, targets: Indices, origins: Indices) -> None:
+    """Set `right[targets] = right[origins]`."""
+    moving = np.empty((len(origins), right.shape[1]))
+    for at, origin in enumerate(origins):
+        for column in range(right.shape[1]):
+            moving[at, column] = right[origin, column]
+    for at, target in enumerate(targets):
+        for column in range(right.shape[1]):
+            right[target, column] = moving[at, column]

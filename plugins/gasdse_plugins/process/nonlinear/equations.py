@@ -1,5 +1,6 @@
 """The algebraic system that a steady state, or one stage of a time step, has to satisfy."""
 
+import math
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -12,7 +13,9 @@ from gasdse_plugins.process.nonlinear.momentum import Controls, Momentum
 
 _ITERATIONS = 60
 # Newton's method squares the error, so the step after one of this size would be near rounding.
-_PRESSURE_TOLERANCE, _FLOW_TOLERANCE = 1e-7, 1e-4
+PRESSURE_TOLERANCE, _FLOW_TOLERANCE = 1e-7, 1e-4
+# A stage whose change is below these shares of each pressure and flow is taken to go on evenly.
+_GENTLE_PRESSURE, _GENTLE_FLOW = 0.01, 1.0
 # No pressure changes by more than this share in one iteration.
 _LARGEST_FALL, _LARGEST_RISE = 0.6, 3.0
 _VACUUM = 10.0
@@ -47,11 +50,16 @@ class Inertia:
 
 @dataclass(frozen=True, eq=False)
 class Solution:
-    """The `gas` state that solves the equations under `conditions`, and their Jacobian there."""
+    """The `gas` state that solves the equations under `conditions`, and their Jacobian there.
+
+    `stored` and its `slope` are those of Newton's last linearisation, so they balance the flows exactly.
+    """
 
     gas: Vector
     conditions: Conditions
     jacobian: Jacobian
+    stored: Vector
+    slope: Vector
 
 
 def delivered(mesh: Mesh, points: Indices, pressure: Vector, wanted: Vector) -> tuple[Vector, Vector]:
@@ -83,6 +91,9 @@ class Equations:
         self.pressures = slice(0, mesh.points)
         self.offtakes = slice(mesh.points, self._pattern.size)
         self.flows = slice(self._pattern.size, self.size)
+        self._at_rest = Inertia(np.zeros(self.size), np.zeros(self.size), mesh.volume)
+        self._kinked = self.flows.start + self.momentum.kinked
+        self._least_flow = 1e-2 * mesh.network.throughput
 
     def stored(self, gas: Vector, volume: Vector) -> tuple[Vector, Vector]:
         """Return the mass or momentum that each equation conserves, and its derivative by its own unknown."""
@@ -92,39 +103,34 @@ class Equations:
         self, gas: Vector, conditions: Conditions, inertia: Inertia | None
     ) -> tuple[Vector, Jacobian]:
         """Return the residual and its Jacobian. Without `inertia`, these are the steady equations."""
-        pressure, flow = gas[self.pressures], gas[self.flows]
-        forces = self.momentum.forces(pressure, flow, conditions.controls)
-        residual = np.concatenate([conditions.withdrawal, conditions.held, forces.imbalance])
-        _add_nodal_terms(residual, gas, self.mesh.start, self.mesh.end, self.held_nodes)
-        if inertia is None:
-            slope = np.zeros(self.size)
-        else:
-            stored, slope = self.stored(gas, inertia.volume)
-            residual += inertia.weight * (stored - inertia.reference)
-            slope *= inertia.weight
-        if len(draining := conditions.draining):
-            wanted = conditions.withdrawal[draining]
-            share, by_pressure = delivered(self.mesh, draining, pressure[draining], wanted)
-            residual[draining] += (share - 1) * wanted
-            slope[draining] += by_pressure * wanted
-        return residual, Jacobian(
-            self._pattern, forces, slope[self.pressures], forces.by_flow + slope[self.flows]
-        )
+        return self._linearise(gas, conditions, inertia or self._at_rest)[:2]
 
-    def solve(self, guess: Vector, conditions: Conditions, inertia: Inertia | None = None) -> Solution:
+    def extrapolated(self, start: Vector, reached: Vector, share: float) -> Vector:
+        """Guess the gas at the end of a step from what it `reached` after a `share` of it."""
+        change = reached - start
+        fall, rise, flow_change = self._extent(change, start)
+        # What follows a jump dies out instead.
+        is_gentle = max(fall, rise) < _GENTLE_PRESSURE and flow_change < _GENTLE_FLOW
+        return start + change / share if is_gentle else reached
+
+    def solve(
+        self,
+        guess: Vector,
+        conditions: Conditions,
+        inertia: Inertia | None = None,
+        tolerance: float = PRESSURE_TOLERANCE,
+    ) -> Solution:
         """Solve by Newton's method, damped so that the pressures stay positive."""
-        gas, damping, previous = guess.copy(), 1.0, np.zeros(self.size)
-        least_flow = 1e-2 * self.mesh.network.throughput
-        kinked = self.flows.start + self.momentum.kinked
+        gas, damping, previous, kinked = guess.copy(), 1.0, np.zeros(self.size), self._kinked
         for _ in range(_ITERATIONS):
-            residual, jacobian = self.linearise(gas, conditions, inertia)
+            residual, jacobian, stored, slope = self._linearise(gas, conditions, inertia or self._at_rest)
             step = -residual
             jacobian.solve_in_place(step.reshape(-1, 1))
-            fall, rise, flow_step = _extent(step, gas, self.offtakes.start, self.flows.start, least_flow)
-            if np.isnan(flow_step):
+            fall, rise, flow_step = self._extent(step, gas)
+            if math.isnan(flow_step):
                 break
-            if max(fall, rise) < _PRESSURE_TOLERANCE and flow_step < _FLOW_TOLERANCE:
-                return Solution(gas + step, conditions, jacobian)
+            if max(fall, rise) < tolerance and flow_step < _FLOW_TOLERANCE:
+                return Solution(gas + step, conditions, jacobian, stored + slope * step, slope)
             # A step that undoes the last one is hopping across a kink, such as a regulator's saturation.
             new, old = step[self.flows], previous[self.flows]
             damping = damping / 2 if new @ old < -0.7 * (old @ old) else min(2 * damping, 1.0)
@@ -138,6 +144,30 @@ class Equations:
             if gas[self.pressures].min() < _VACUUM:
                 break
         raise self._diverged(gas)
+
+    def _linearise(
+        self, gas: Vector, conditions: Conditions, inertia: Inertia
+    ) -> tuple[Vector, Jacobian, Vector, Vector]:
+        """Return what `linearise` does, then what `stored` does."""
+        mesh, pressure = self.mesh, gas[self.pressures]
+        density = mesh.density(pressure)
+        forces = self.momentum.forces(pressure, density, gas[self.flows], conditions.controls)
+        stored, slope = _stored(gas, inertia.volume, *density, self.momentum.inertia)
+        residual = np.concatenate([conditions.withdrawal, conditions.held, forces.imbalance])
+        _add_nodal_terms(residual, gas, mesh.start, mesh.end, self.held_nodes)
+        diagonal = _add_inertia(residual, stored, slope, inertia.weight, inertia.reference)
+        if len(draining := conditions.draining):
+            wanted = conditions.withdrawal[draining]
+            share, by_pressure = delivered(mesh, draining, pressure[draining], wanted)
+            residual[draining] += (share - 1) * wanted
+            diagonal[draining] += by_pressure * wanted
+        jacobian = Jacobian(
+            self._pattern, forces, diagonal[self.pressures], forces.by_flow + diagonal[self.flows]
+        )
+        return residual, jacobian, stored, slope
+
+    def _extent(self, step: Vector, gas: Vector) -> tuple[float, float, float]:
+        return _extent(step, gas, self.offtakes.start, self.flows.start, self._least_flow)
 
     def _diverged(self, gas: Vector) -> Diverged:
         pressure = gas[self.pressures]
@@ -164,7 +194,8 @@ def _stored(
     for point in range(len(volume)):
         stored[point], slope[point] = volume[point] * density[point], volume[point] * density_slope[point]
     for edge in range(len(inertia)):
-        stored[flows + edge], slope[flows + edge] = inertia[edge] * gas[flows + edge], inertia[edge]
+        at = np.uintp(flows + edge)
+        stored[at], slope[at] = inertia[edge] * gas[at], inertia[edge]
     return stored, slope
 
 
@@ -173,12 +204,25 @@ def _add_nodal_terms(residual: Vector, gas: Vector, start: Indices, end: Indices
     """Turn each point's withdrawal into its net outflow, and each held pressure into the excess over it."""
     flows = len(gas) - len(start)
     for edge in range(len(start)):
-        residual[start[edge]] += gas[flows + edge]
-        residual[end[edge]] -= gas[flows + edge]
+        flow = gas[np.uintp(flows + edge)]
+        residual[np.uintp(start[edge])] += flow
+        residual[np.uintp(end[edge])] -= flow
     for number, node in enumerate(held):
         offtake = flows - len(held) + number
         residual[node] += gas[offtake]
         residual[offtake] = gas[node] - residual[offtake]
+
+
+@compiled
+def _add_inertia(
+    residual: Vector, stored: Vector, slope: Vector, weight: Vector, reference: Vector
+) -> Vector:
+    """Add the time derivative to `residual`, and return its slope."""
+    diagonal = np.empty(len(residual))
+    for at in range(len(residual)):
+        residual[at] += weight[at] * (stored[at] - reference[at])
+        diagonal[at] = weight[at] * slope[at]
+    return diagonal
 
 
 @compiled

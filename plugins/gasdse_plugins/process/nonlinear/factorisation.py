@@ -1,5 +1,7 @@
 """The LU factors of matrices that share one sparsity, and with it their pivots and their fill."""
 
+from typing import Any
+
 import numpy as np
 from scipy.sparse import csc_array, diags_array
 from scipy.sparse.linalg import splu
@@ -27,21 +29,20 @@ class Pivots:
         size, rows = len(equations), np.argsort(equations)[rows]
         self._place = place = _sparsest_order(rows, columns, size) if place is None else place
         keys = _filled(place[rows], place[columns], size)
-        self._slots = np.searchsorted(keys, place[rows] * size + place[columns])
-        row, self._column = np.divmod(keys, size)
-        self._starts = np.searchsorted(row, np.arange(size + 1))
-        self._diagonal = np.flatnonzero(row == self._column)
+        slots = np.searchsorted(keys, place[rows] * size + place[columns])
+        row, column = np.divmod(keys, size)
+        starts, diagonal = np.searchsorted(row, np.arange(size + 1)), np.flatnonzero(row == column)
         # Read backwards, U gives its last row first, and each row's diagonal last.
-        self._turns = np.append(np.flatnonzero(row > self._column), np.flatnonzero(row <= self._column)[::-1])
+        turns = np.append(np.flatnonzero(row > column), np.flatnonzero(row <= column)[::-1])
+        self._layout: list[Any] = [each.astype(np.uintp) for each in (slots, column, starts, diagonal, turns)]
         unknown = np.argsort(place)
-        self.targets, self.sources = unknown[row[self._turns]], unknown[self._column[self._turns]]
+        self.targets, self.sources = unknown[row[turns]], unknown[column[turns]]
 
     def factors(self, values: Vector, *, checked: bool = True) -> Vector | None:
         """Return those of the row operations; None if a pivot is zero or, when `checked`, too small."""
-        matrix = np.bincount(self._slots, values, len(self._column)).astype(float, copy=False)
-        largest = 1 / _PIVOT_THRESHOLD if checked else np.inf
-        is_done = _eliminate(matrix, self._column, self._starts, self._diagonal, largest)
-        return matrix[self._turns] if is_done else None
+        if len(values) != len(self._rows):
+            raise ValueError(f"Expected {len(self._rows)} values, not {len(values)}.")
+        return _factorise(values, 1 / _PIVOT_THRESHOLD if checked else np.inf, *self._layout)
 
     def suited_to(self, values: Vector) -> tuple[Indices, Indices] | None:
         """Return the `equations` and `place` that partial pivoting chooses; None for a singular matrix."""
@@ -94,16 +95,37 @@ def _trace_fill(rows: Indices, columns: Indices, size: int, keys: Indices) -> in
 
 
 @compiled
+def _factorise(
+    values: Vector,
+    largest: float,
+    slots: Indices,
+    columns: Indices,
+    starts: Indices,
+    diagonal: Indices,
+    turns: Indices,
+) -> Vector | None:
+    """Sum `values` into their `slots` of the filled matrix, and return its factors in their `turns`."""
+    matrix, factors = np.zeros(len(columns)), np.empty(len(turns))
+    for at in range(len(values)):
+        matrix[slots[at]] += values[at]
+    if not _eliminate(matrix, columns, starts, diagonal, largest):
+        return None
+    for at in range(len(turns)):
+        factors[at] = matrix[turns[at]]
+    return factors
+
+
+@compiled
 def _eliminate(matrix: Vector, columns: Indices, starts: Indices, diagonal: Indices, largest: float) -> bool:
     """Overwrite `matrix`, row by row, with −L, −U and the pivots' inverses. No multiplier tops `largest`."""
-    row = np.zeros(len(diagonal))
+    row, one = np.zeros(len(diagonal)), np.uintp(1)
     for turn in range(len(diagonal)):
         for at in range(starts[turn], starts[turn + 1]):
             row[columns[at]] = matrix[at]
         for at in range(starts[turn], diagonal[turn]):
             pivot = columns[at]
             multiplier = row[pivot] = row[pivot] * matrix[diagonal[pivot]]
-            for above in range(diagonal[pivot] + 1, starts[pivot + 1]):
+            for above in range(diagonal[pivot] + one, starts[pivot + one]):
                 # A pivot that is alone in its row, as a held pressure's is, amplifies no error.
                 if abs(multiplier) > largest and matrix[above] != 0:
                     return False

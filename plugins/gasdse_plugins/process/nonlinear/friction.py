@@ -1,26 +1,31 @@
 """The Darcy friction factor λ, by the laws and with the constants that pandapipes uses."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
 from gasdse_framework.interfaces import Vector, compiled
 from gasdse_framework.network import FrictionLaw
 
-Law = Callable[[Vector, Vector], tuple[Vector, Vector]]
-"""From the Reynolds number and the relative roughness k/D to λ and Re ∂λ/∂Re."""
+Law = Callable[[Vector], tuple[Vector, Vector]]
+"""From each edge's Reynolds number to λ and Re ∂λ/∂Re."""
 
 _TWO_LOG10 = 2 / np.log(10)
 
 
-@compiled
-def nikuradse(reynolds: Vector, roughness: Vector) -> tuple[Vector, Vector]:
+def law_for(name: FrictionLaw, roughness: Vector) -> Law:
+    """Return the law for edges of this relative roughness k/D."""
+    if name == "nikuradse":
+        with np.errstate(divide="ignore"):  # A smooth wall adds nothing.
+            return partial(nikuradse, fully_rough=1 / (1.14 - _TWO_LOG10 * np.log(roughness)) ** 2)
+    return partial({"colebrook": colebrook, "swamee-jain": swamee_jain}[name], roughness=roughness)
+
+
+def nikuradse(reynolds: Vector, fully_rough: Vector) -> tuple[Vector, Vector]:
     """Add the laminar and the fully rough factor."""
-    factor, slope = np.empty(len(reynolds)), np.empty(len(reynolds))
-    for edge in range(len(reynolds)):
-        laminar = 64 / reynolds[edge]
-        factor[edge], slope[edge] = laminar + 1 / (1.14 - _TWO_LOG10 * np.log(roughness[edge])) ** 2, -laminar
-    return factor, slope
+    laminar = 64 / reynolds
+    return laminar + fully_rough, -laminar
 
 
 @compiled
@@ -51,6 +56,3 @@ def colebrook(reynolds: Vector, roughness: Vector) -> tuple[Vector, Vector]:
                 break
         factor[edge], slope[edge] = 1 / x**2, -2 * gain / ((1 + gain) * x**2)
     return factor, slope
-
-
-LAWS: Mapping[FrictionLaw, Law] = {"nikuradse": nikuradse, "colebrook": colebrook, "swamee-jain": swamee_jain}

@@ -31,6 +31,7 @@ class Mesh:
         volume: Of each point: half of every edge that touches it, m³.
         height: Of each point, m.
         temperature: Of each point, K.
+        z_coefficients: Those of the polynomial Z(p), ascending.
         divergence: Turns the edges' flows into each point's net outflow.
         membership: Sums over the edges of each branch.
     """
@@ -65,7 +66,7 @@ class Mesh:
         self.volume = np.bincount(ends, (self.area * self.length / 2)[edge], self.points).astype(float)
         self.height = self._interpolate([node.height for node in network.nodes])
         self.temperature = self._interpolate([node.temperature for node in network.nodes])
-        self._z_coefficients = np.array(network.gas.compressibility, float)
+        self.z_coefficients = np.array(network.gas.compressibility, float)
         self._ideal_density = 1 / (network.gas.gas_constant * self.temperature)
         signs = np.repeat([1.0, -1.0], self.edges)
         self.divergence = csr_array((signs, (ends, edge)), shape=(self.points, self.edges))
@@ -85,11 +86,7 @@ class Mesh:
 
     def density(self, pressure: Vector) -> tuple[Vector, Vector]:
         """Return ρ and ∂ρ/∂p at every point."""
-        return _density(pressure, self._z_coefficients, self._ideal_density)
-
-    def compressibility(self, pressure: Vector) -> tuple[Vector, Vector]:
-        """Return Z and ∂Z/∂p."""
-        return _polynomial(pressure, self._z_coefficients)
+        return _density(pressure, self.z_coefficients, self._ideal_density)
 
     def withdrawal(self, leaks: Sequence[Leak]) -> Vector:
         """Return what these leaks take from each point."""
@@ -124,21 +121,12 @@ class Mesh:
 
 
 @compiled
-def _polynomial(points: Vector, coefficients: Vector) -> tuple[Vector, Vector]:
-    value, slope = np.zeros(len(points)), np.zeros(len(points))
-    for power in range(len(coefficients) - 1, -1, -1):
-        for at in range(len(points)):
-            slope[at] = slope[at] * points[at] + value[at]
-            value[at] = value[at] * points[at] + coefficients[power]
-    return value, slope
-
-
-@compiled
 def _density(pressure: Vector, z_coefficients: Vector, ideal_per_pascal: Vector) -> tuple[Vector, Vector]:
-    z, z_slope = _polynomial(pressure, z_coefficients)
-    density, slope = np.empty(len(z)), np.empty(len(z))
-    for point in range(len(z)):
-        per_pascal = ideal_per_pascal[point] / z[point]
-        density[point] = per_pascal * pressure[point]
-        slope[point] = per_pascal * (1 - pressure[point] * z_slope[point] / z[point])
+    density, slope = np.empty(len(pressure)), np.empty(len(pressure))
+    for point in range(len(pressure)):
+        p, z, z_slope = pressure[point], 0.0, 0.0
+        for power in range(len(z_coefficients) - 1, -1, -1):
+            z, z_slope = z * p + z_coefficients[power], z_slope * p + z
+        per_pascal = ideal_per_pascal[point] / z
+        density[point], slope[point] = per_pascal * p, per_pascal * (1 - p * z_slope / z)
     return density, slope

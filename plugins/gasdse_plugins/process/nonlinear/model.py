@@ -26,14 +26,24 @@ from gasdse_framework.network import Network
 from gasdse_plugins.process.drivers import DriverOptions, Drivers, Motion, Progress
 from gasdse_plugins.process.nonlinear.bypass import Ratios, reversed_devices, standing_open
 from gasdse_plugins.process.nonlinear.coupling import Coupling
-from gasdse_plugins.process.nonlinear.equations import Conditions, Equations, Inertia, Solution, delivered
+from gasdse_plugins.process.nonlinear.equations import (
+    PRESSURE_TOLERANCE,
+    Conditions,
+    Equations,
+    Inertia,
+    Solution,
+    delivered,
+)
 from gasdse_plugins.process.nonlinear.mesh import Mesh
 from gasdse_plugins.process.nonlinear.packing import Packing
 from gasdse_plugins.process.nonlinear.quantities import Quantities
 from gasdse_plugins.process.nonlinear.scheme import GAMMA, KAPPA, Stage, SteadyTransition, StepTransition
 from gasdse_plugins.process.nonlinear.standing import StandingOptions, standing_errors
 from gasdse_plugins.process.nonlinear.steady import steady_state
-from gasdse_plugins.sparse import assemble
+from gasdse_plugins.sparse import assemble, copied
+
+# The inner stage hands on what it stores as Newton's last step balanced it, so its error costs no gas.
+_INNER_TOLERANCE = 30 * PRESSURE_TOLERANCE
 
 
 class _Solved(NamedTuple):
@@ -44,14 +54,12 @@ class _Solved(NamedTuple):
         inertia: Its time derivative.
         by_pressure: The logarithmic derivative of that by the pressures before.
         before: What is stored at the start of the step, and its slope.
-        after: The same, at the end of the stage.
     """
 
     solution: Solution
     inertia: Inertia
     by_pressure: Vector
     before: tuple[Vector, Vector]
-    after: tuple[Vector, Vector]
 
 
 class NonlinearOptions(StandingOptions, DriverOptions):
@@ -83,7 +91,7 @@ class Nonlinear(ProcessModel):
         self._coupling = Coupling(self._equations, self._drivers, drains=self.estimating)
         self._ratios = Ratios(self._equations, self._drivers)
         self._quantities: Quantities | None = None
-        self._last_places: tuple[tuple[Leak, ...], Indices, Matrix] | None = None
+        self._last_forcing: tuple[tuple[int, tuple[Leak, ...]], Sparse] | None = None
         self.disturbances = self._drivers.disturbances
         self.parameters = tuple(
             ":".join(filter(None, (f.disturbance.kind, f.disturbance.element))) for f in factors
@@ -123,8 +131,8 @@ class Nonlinear(ProcessModel):
         solved = self._advance(state, interval, motion, progress)
         pressure, stages = state[self._drivers.size :][equations.pressures], []
         for stage, share in zip(solved, (1, 1 - KAPPA), strict=True):
-            solution, inertia, by_pressure, (_, slope_before), (stored, _) = stage
-            gathering = (inertia.weight * (stored - inertia.reference))[equations.pressures]
+            solution, inertia, by_pressure, (_, slope_before) = stage
+            gathering = (inertia.weight * (solution.stored - inertia.reference))[equations.pressures]
             given, draining = served.astype(float), solution.conditions.draining
             if len(draining):
                 wanted = solution.conditions.withdrawal[draining]
@@ -134,20 +142,15 @@ class Nonlinear(ProcessModel):
             by_before[equations.pressures] += gathering * by_pressure
             stages.append(Stage(solution.jacobian, by_drivers, by_before))
         first, second = solved
-        start, (inner, slope), end, weight = (
-            first.before[0],
-            first.after,
-            second.after[0],
-            second.inertia.weight,
-        )
+        start, inner, weight = first.before[0], first.solution, second.inertia.weight
         return StepTransition(
             state,
-            np.append(motion.after, second.solution.gas),
+            np.concatenate([motion.after, second.solution.gas]),
             motion,
             *stages,
             progress=progress,
-            carried=KAPPA * weight * slope,
-            bend=weight * (end - start - (inner - start) / GAMMA),
+            carried=KAPPA * weight * inner.slope,
+            bend=weight * (second.solution.stored - start - (inner.stored - start) / GAMMA),
         )
 
     def evaluate(self, quantity: Quantity, state: Vector) -> Vector:
@@ -187,10 +190,11 @@ class Nonlinear(ProcessModel):
 
     def leak_forcing(self, transition: Transition, interval: Interval, places: Sequence[Leak]) -> Sparse:
         # An estimator asks for the same places in every scan.
-        if (last := self._last_places) is None or last[0] != tuple(places):
-            last = self._last_places = tuple(places), *self._equations.mesh.around(places)
-        _, points, shares = last
-        return self._forcing(transition, points, -shares)
+        key = transition.B.shape[0], tuple(places)
+        if (last := self._last_forcing) is None or last[0] != key:
+            points, shares = self._equations.mesh.around(places)
+            last = self._last_forcing = key, self._forcing(transition, points, -shares)
+        return copied(last[1])
 
     def valve_forcing(self, transition: Transition, valves: Indices) -> Sparse:
         rows = self._equations.flows.start + self._equations.mesh.first_edge[valves, None]
@@ -232,9 +236,8 @@ class Nonlinear(ProcessModel):
     def _progress(self, motion: Motion, noise: Vector | None) -> Progress:
         """A load that is cut off changes at once, as when the valve closes because its consumer stops."""
         progress, drivers = self._drivers.progress(motion, GAMMA, noise), self._drivers
-        progress.share[drivers.loads[self._coupling.topology(motion.after).draining[drivers.load_nodes]]] += (
-            1 - GAMMA
-        )
+        if np.count_nonzero(draining := self._coupling.topology(motion.after).draining):
+            progress.share[drivers.loads[draining[drivers.load_nodes]]] += 1 - GAMMA
         return progress
 
     def _advance(
@@ -250,15 +253,17 @@ class Nonlinear(ProcessModel):
         volume = equations.mesh.volume + topology.hollow
         before = equations.stored(gas, volume)
 
-        def solve(guess: Vector, at: Vector, reference: Vector) -> _Solved:
+        def solve(guess: Vector, at: Vector, reference: Vector, tolerance: float) -> _Solved:
             factor, by_pressure = coupling.storage(at, gas[equations.pressures])
             inertia = Inertia(factor / (GAMMA * interval.duration), reference, volume)
-            solution = equations.solve(guess, coupling.conditions(at, *modes), inertia)
-            return _Solved(solution, inertia, by_pressure, before, equations.stored(solution.gas, volume))
+            solution = equations.solve(guess, coupling.conditions(at, *modes), inertia, tolerance)
+            return _Solved(solution, inertia, by_pressure, before)
 
         stored = before[0]
-        first = solve(gas, drivers + progress.share * (motion.after - drivers), stored)
-        return first, solve(first.solution.gas, motion.after, stored + KAPPA * (first.after[0] - stored))
+        first = solve(gas, drivers + progress.share * (motion.after - drivers), stored, _INNER_TOLERANCE)
+        inner = first.solution
+        guess = equations.extrapolated(gas, inner.gas, GAMMA)
+        return first, solve(guess, motion.after, stored + KAPPA * (inner.stored - stored), PRESSURE_TOLERANCE)
 
     def _steady_conditions(self, state: Vector, leaks: Sequence[Leak]) -> Conditions:
         topology = self._coupling.topology(state)

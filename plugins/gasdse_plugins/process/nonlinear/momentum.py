@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.polynomial import polynomial
 
-from gasdse_framework.interfaces import Indices, Mask, Vector, compiled
+from gasdse_framework.interfaces import Indices, Mask, Matrix, Vector, compiled
 from gasdse_framework.network import GRAVITY, Compressor, FlowRegulator, PressureRegulator, Pump
-from gasdse_plugins.process.nonlinear.friction import LAWS
+from gasdse_plugins.process.nonlinear.friction import law_for
 from gasdse_plugins.process.nonlinear.mesh import Mesh
 from gasdse_plugins.process.nonlinear.trapped import Trapped
 
@@ -67,6 +67,19 @@ class _Links(NamedTuple):
     residual_loss: Vector
     fixed_loss: Vector
     reversal: float
+    z_coefficients: Vector
+
+
+class _Devices(NamedTuple):
+    """The edges with laws of their own. `checked` is for every edge, the next two for each regulator."""
+
+    compressors: Indices
+    regulators: Indices
+    flow_regulators: Indices
+    checked: Mask
+    saturates: Mask
+    throttles: Mask
+    stiffness: float
 
 
 class Momentum:
@@ -89,17 +102,25 @@ class Momentum:
         self.stiffness = top_pressure / network.throughput
         self.inertia = mesh.length / mesh.area
 
-        self._compressors, self._pumps = mesh.edges_of(Compressor), mesh.edges_of(Pump)
+        compressors, self._pumps = mesh.edges_of(Compressor), mesh.edges_of(Pump)
         self.regulators = mesh.edges_of(PressureRegulator)
-        self._is_flow_regulator = np.isin(np.arange(mesh.edges), mesh.edges_of(FlowRegulator))
-        self._checked = mesh.attribute("check_valve", 0.0) > 0
-        self.one_way = np.append(self._compressors[~self._checked[self._compressors]], self._pumps)
-        self._saturates = mesh.attribute("saturates", 0.0)[self.regulators] > 0
+        checked = mesh.attribute("check_valve", 0.0) > 0
+        self.one_way = np.append(compressors[~checked[compressors]], self._pumps)
+        saturates = mesh.attribute("saturates", 0.0)[self.regulators] > 0
         self.sensed = mesh.end.copy()
         for branch, edge in zip(network.branches, mesh.first_edge, strict=True):
             if isinstance(branch, PressureRegulator) and branch.controlled_node is not None:
                 self.sensed[edge] = network.node_index(branch.controlled_node)
-        self._throttles = ~self._saturates & (self.sensed == mesh.end)[self.regulators] & (not ideal)
+        throttles = ~saturates & (self.sensed == mesh.end)[self.regulators] & (not ideal)
+        self._devices = _Devices(
+            compressors,
+            self.regulators,
+            mesh.edges_of(FlowRegulator),
+            checked,
+            saturates,
+            throttles,
+            self.stiffness,
+        )
         curves = [branch.curve for branch in network.branches if isinstance(branch, Pump)]
         self._curves = np.zeros((max(map(len, curves), default=1), len(curves)))
         for column, curve in enumerate(curves):
@@ -117,10 +138,11 @@ class Momentum:
             residual_loss=_RESIDUAL_LOSS * self.stiffness * (mesh.length == 0),
             fixed_loss=mesh.attribute("pressure_loss", 0.0),
             reversal=_REVERSAL * network.throughput,
+            z_coefficients=mesh.z_coefficients,
         )
         self.kinked = np.flatnonzero(self._links.fixed_loss)
         self._needs_law = bool(np.isnan(self._links.fixed_factor).any())
-        self._roughness = mesh.attribute("roughness", 0.0) / mesh.diameter
+        self._law = law_for(network.friction_law, mesh.attribute("roughness", 0.0) / mesh.diameter)
         self._reynolds_per_flow = mesh.diameter / (gas.viscosity * mesh.area)
         self.flow_per_speed = gas.density(top_pressure, temperature) * mesh.area
         creeping_flow = np.maximum(
@@ -128,29 +150,25 @@ class Momentum:
         )
         self._creeping_squared = creeping_flow**2
 
-    def forces(self, pressure: Vector, flow: Vector, controls: Controls) -> Forces:
-        """Return the imbalance of every edge, for the points' pressures and the edges' flows."""
-        mesh, setting, bypassed = self._mesh, controls.setting, controls.bypassed
-        forces, gas = Forces(*np.zeros((6, len(flow)))), mesh.density(pressure)
+    def forces(
+        self, pressure: Vector, density: tuple[Vector, Vector], flow: Vector, controls: Controls
+    ) -> Forces:
+        """Return the imbalance of every edge. `density` is what the mesh gives for the points' `pressure`."""
         magnitude = np.sqrt(flow * flow + self._creeping_squared)
-        law = flow, flow  # Never read, if every edge has a factor of its own.
-        if self._needs_law:
-            law = LAWS[mesh.network.friction_law](magnitude * self._reynolds_per_flow, self._roughness)
-        z = mesh.compressibility((pressure[mesh.start] + pressure[self.sensed]) / 2)
-        _balance(forces, self._links, pressure, flow, magnitude, controls.friction, *gas, *z, *law)
-        devices = forces, self._links, pressure, flow, setting, bypassed, self.stiffness
-        if len(self._compressors):
-            _compress(*devices, self._compressors, self._checked)
+        # The law is never read if every edge has a factor of its own.
+        law = self._law(magnitude * self._reynolds_per_flow) if self._needs_law else (flow, flow)
+        # One array passes in and out of compiled code many times faster than a tuple of six.
+        rows = _balance(self._links, pressure, flow, magnitude, controls.friction, *density, *law)
+        modes = controls.setting, controls.bypassed, controls.shut
+        _control(rows, self._devices, self._mesh.start, self.sensed, pressure, flow, *modes)
+        forces = Forces._make(rows)
         if len(self._pumps):
-            self._pump(forces, flow, *gas, controls)
-        if len(self.regulators):
-            _regulate(*devices, self.regulators, self._saturates, self._throttles)
+            self._pump(forces, flow, *density, controls)
         if trapped := controls.trapped:
             rise, by_outside = trapped.rise(pressure)
             forces.imbalance[trapped.edges] -= rise
             forces.by_start[trapped.edges] -= by_outside * (trapped.inward > 0)
             forces.by_sensed[trapped.edges] -= by_outside * (trapped.inward < 0)
-        _fix_flows(forces, flow, setting, bypassed, self.stiffness, controls.shut, self._is_flow_regulator)
         return forces
 
     def _pump(self, forces: Forces, flow: Vector, density: Vector, slope: Vector, controls: Controls) -> None:
@@ -165,8 +183,12 @@ class Momentum:
 
 
 @compiled
+def _named(rows: Matrix) -> Forces:
+    return Forces(rows[0], rows[1], rows[2], rows[3], rows[4], rows[5])
+
+
+@compiled
 def _balance(
-    forces: Forces,
     links: _Links,
     pressure: Vector,
     flow: Vector,
@@ -174,22 +196,26 @@ def _balance(
     friction: Vector,
     density: Vector,
     density_slope: Vector,
-    z: Vector,
-    z_slope: Vector,
     law_factor: Vector,
     law_slope: Vector,
-) -> None:
-    """Fill in `forces` as if every edge were a plain link. `magnitude` is |m|, rounded off."""
+) -> Matrix:
+    """Return the forces as if every edge were a plain link. `magnitude` is |m|, rounded off."""
+    rows = np.empty((6, len(flow)))
+    forces = _named(rows)
     for edge in range(len(flow)):
-        start, sensed, m, size = links.start[edge], links.sensed[edge], flow[edge], magnitude[edge]
+        start, sensed = np.uintp(links.start[edge]), np.uintp(links.sensed[edge])
+        m, size = flow[edge], magnitude[edge]
         factor, factor_slope = links.fixed_factor[edge], 0.0
         if np.isnan(factor):
             factor, factor_slope = law_factor[edge], law_slope[edge]
         pressure_sum, wall = pressure[start] + pressure[sensed], friction[edge] * links.slenderness[edge]
-        dynamic = links.gas_term[edge] * z[edge] / pressure_sum
+        mean, z, z_slope = pressure_sum / 2, 0.0, 0.0
+        for power in range(len(links.z_coefficients) - 1, -1, -1):
+            z, z_slope = z * mean + links.z_coefficients[power], z_slope * mean + z
+        dynamic = links.gas_term[edge] * z / pressure_sum
         resistance = wall * factor + links.fittings[edge]
         loss = resistance * dynamic * m * size
-        by_pressure = loss * (z_slope[edge] / (2 * z[edge]) - 1 / pressure_sum)
+        by_pressure = loss * (z_slope / (2 * z) - 1 / pressure_sum)
         by_flow = dynamic * (resistance * size + (resistance + wall * factor_slope) * m**2 / size)
 
         loss += links.residual_loss[edge] * m
@@ -204,59 +230,58 @@ def _balance(
         forces.imbalance[edge] = pressure[sensed] - pressure[start] - weight + loss
         forces.by_start[edge] = by_pressure - 1 - half_fall * density_slope[start]
         forces.by_sensed[edge] = by_pressure + 1 - half_fall * density_slope[sensed]
-        forces.by_flow[edge] = by_flow
+        forces.by_flow[edge], forces.by_setting[edge] = by_flow, 0.0
         forces.by_log_friction[edge] = wall * factor * dynamic * m * size
+    return rows
 
 
 @compiled
-def _compress(
-    forces: Forces,
-    links: _Links,
+def _control(
+    rows: Matrix,
+    devices: _Devices,
+    start: Indices,
+    sensed: Indices,
     pressure: Vector,
     flow: Vector,
-    ratio: Vector,
+    setting: Vector,
     bypassed: Mask,
-    stiffness: float,
-    edges: Indices,
-    checked: Mask,
+    shut: Mask,
 ) -> None:
-    for edge in edges:
-        if bypassed[edge]:
-            continue
-        inlet, gain = pressure[links.start[edge]], ratio[edge] - 1
-        forces.imbalance[edge] -= gain * inlet
-        forces.by_start[edge] -= gain
-        forces.by_setting[edge] = -inlet
-        if checked[edge]:
-            _block_reverse(forces, edge, flow[edge], stiffness)
+    """Put the laws of compressors, regulators and shut edges in place of a plain link's."""
+    forces, stiffness = _named(rows), devices.stiffness
+    for edge in devices.compressors:
+        if not bypassed[edge]:
+            _compress(forces, edge, pressure[start[edge]], setting[edge])
+            if devices.checked[edge]:
+                _block_reverse(forces, edge, flow[edge], stiffness)
+    for number, edge in enumerate(devices.regulators):
+        if not bypassed[edge]:
+            yields = devices.saturates[number] or devices.throttles[number]
+            if not (yields and pressure[start[edge]] < setting[edge]):
+                _regulate(forces, edge, pressure[sensed[edge]] - setting[edge], flow[edge], stiffness)
+            if devices.throttles[number]:
+                _block_reverse(forces, edge, flow[edge], stiffness)
+    for edge in devices.flow_regulators:
+        if not bypassed[edge]:
+            _fix_flow(forces, edge, flow[edge] - setting[edge], stiffness, -stiffness)
+    for edge in range(len(flow)):
+        if shut[edge]:
+            _fix_flow(forces, edge, flow[edge], stiffness, 0.0)
 
 
 @compiled
-def _regulate(
-    forces: Forces,
-    links: _Links,
-    pressure: Vector,
-    flow: Vector,
-    setpoint: Vector,
-    bypassed: Mask,
-    stiffness: float,
-    edges: Indices,
-    saturates: Mask,
-    throttles: Mask,
-) -> None:
+def _compress(forces: Forces, edge: int, inlet: float, ratio: float) -> None:
+    forces.imbalance[edge] -= (ratio - 1) * inlet
+    forces.by_start[edge] -= ratio - 1
+    forces.by_setting[edge] = -inlet
+
+
+@compiled
+def _regulate(forces: Forces, edge: int, excess: float, flow: float, stiffness: float) -> None:
     droop = _RESIDUAL_LOSS * stiffness
-    for number, edge in enumerate(edges):
-        if bypassed[edge]:
-            continue
-        is_wide_open = (saturates[number] or throttles[number]) and pressure[links.start[edge]] < setpoint[
-            edge
-        ]
-        if not is_wide_open:
-            forces.imbalance[edge] = pressure[links.sensed[edge]] - setpoint[edge] + droop * flow[edge]
-            forces.by_start[edge], forces.by_sensed[edge] = 0.0, 1.0
-            forces.by_flow[edge], forces.by_setting[edge] = droop, -1.0
-        if throttles[number]:
-            _block_reverse(forces, edge, flow[edge], stiffness)
+    forces.imbalance[edge] = excess + droop * flow
+    forces.by_start[edge], forces.by_sensed[edge] = 0.0, 1.0
+    forces.by_flow[edge], forces.by_setting[edge] = droop, -1.0
 
 
 @compiled
@@ -267,18 +292,7 @@ def _block_reverse(forces: Forces, edge: int, flow: float, stiffness: float) -> 
 
 
 @compiled
-def _fix_flows(
-    forces: Forces,
-    flow: Vector,
-    setpoint: Vector,
-    bypassed: Mask,
-    stiffness: float,
-    shut: Mask,
-    regulates: Mask,
-) -> None:
-    for edge in range(len(flow)):
-        if shut[edge] or (regulates[edge] and not bypassed[edge]):
-            passing = 0.0 if shut[edge] else 1.0
-            forces.imbalance[edge] = stiffness * (flow[edge] - passing * setpoint[edge])
-            forces.by_start[edge] = forces.by_sensed[edge] = 0.0
-            forces.by_flow[edge], forces.by_setting[edge] = stiffness, -stiffness * passing
+def _fix_flow(forces: Forces, edge: int, excess: float, stiffness: float, by_setting: float) -> None:
+    forces.imbalance[edge] = stiffness * excess
+    forces.by_start[edge] = forces.by_sensed[edge] = 0.0
+    forces.by_flow[edge], forces.by_setting[edge] = stiffness, by_setting

@@ -2,6 +2,8 @@
 
 from typing import NamedTuple
 
+import numpy as np
+
 from gasdse_framework.interfaces import Indices, Matrix, Vector, compiled
 
 
@@ -27,8 +29,8 @@ class RowOperations(NamedTuple):
 @compiled
 def _apply(targets: Indices, sources: Indices, factors: Vector, columns: Matrix, backwards: bool) -> None:
     for count in range(len(factors)):
-        at = len(factors) - 1 - count if backwards else count
-        target, source, factor = targets[at], sources[at], factors[at]
+        at = np.uintp(len(factors) - 1 - count if backwards else count)
+        target, source, factor = np.uintp(targets[at]), np.uintp(sources[at]), factors[at]
         if target == source:
             for column in range(columns.shape[1]):
                 columns[target, column] *= factor

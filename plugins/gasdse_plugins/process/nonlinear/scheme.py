@@ -10,6 +10,7 @@ and a load that changes linearly over the step is integrated exactly. Only a dri
 have come further or less far than γ at the first stage.
 """
 
+import math
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from functools import cached_property
@@ -23,7 +24,7 @@ from gasdse_plugins.process.nonlinear.elimination import Jacobian
 from gasdse_plugins.process.nonlinear.row_operations import RowOperations
 from gasdse_plugins.sparse import Entries, assemble
 
-GAMMA = 1 - np.sqrt(0.5)
+GAMMA = 1 - math.sqrt(0.5)
 KAPPA = (1 - GAMMA) / GAMMA
 
 
@@ -102,7 +103,7 @@ class SteadyTransition(_DrivenTransition):
     def __init__(self, after: Vector, motion: Motion, by_gas: Jacobian, by_drivers: Derivative) -> None:
         size = len(after)
         super().__init__(np.zeros_like(after), after, motion, size)
-        self.B, self.G = assemble([], (size, size)), assemble([motion.noise_part()], (size, motion.noises))
+        self.B, self.G = assemble([], (size, size)), assemble(motion.noise_entries, (size, motion.noises))
         self._by_gas, self._by_drivers = by_gas, by_drivers
 
     @cached_property
@@ -133,15 +134,20 @@ class StepTransition(_DrivenTransition):
     ) -> None:
         super().__init__(before, after, motion, len(after) + len(bend))
         self._first, self._second, self._progress, self._carried = first, second, progress, carried
-        self.truncation = np.zeros(self._unknowns)
-        self.truncation[self._gas] = self._error = bend / 2
+        self._error = bend / 2
+
+    @cached_property
+    def truncation(self) -> Vector:  # type: ignore[override]
+        column = np.zeros(self._unknowns)
+        column[self._gas] = self._error
+        return column
 
     @cached_property
     def B(self) -> Sparse:  # type: ignore[override]
         size, (equations, drivers, values) = len(self.after), self._first.by_drivers
         gas = np.arange(self._gas.start, size)
         parts = [
-            self._motion.state_part(),
+            *self._motion.state_entries,
             (gas, gas, -self._second.by_before),
             (gas + len(gas), gas, -self._first.by_before),
             (size + equations, drivers, (self._progress.share[drivers] - 1) * values),
@@ -150,19 +156,19 @@ class StepTransition(_DrivenTransition):
 
     @cached_property
     def G(self) -> Sparse:  # type: ignore[override]
-        motion, parts = self._motion, [self._motion.noise_part()]
+        motion, parts = self._motion, [*self._motion.noise_entries]
         equations, drivers, values = self._first.by_drivers
-        by_share = values * (self.before[: self._gas.start] - motion.after)[drivers]
         for sources, slopes in self._progress.by_noise:
             timed = slopes[drivers].nonzero()[0]
             whose = drivers[timed]
-            parts.append(
-                (len(self.after) + equations[timed], sources[whose], by_share[timed] * slopes[whose])
-            )
+            by_share = values[timed] * (self.before[whose] - motion.after[whose])
+            parts.append((len(self.after) + equations[timed], sources[whose], by_share * slopes[whose]))
         return assemble(parts, (self._unknowns, motion.noises))
 
     def truncation_error(self) -> Vector:
-        return np.append(np.zeros(self._gas.start), self._second.by_gas.solve(self._error[:, None]))
+        error = np.concatenate([np.zeros(self._gas.start), self._error])
+        self._second.by_gas.solve_in_place(error[self._gas].reshape(-1, 1))
+        return error
 
     @cached_property
     def _sequence(self) -> list[_Block]:
