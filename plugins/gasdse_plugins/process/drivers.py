@@ -295,8 +295,9 @@ def _progress(
 ) -> tuple[Vector, Vector, Vector]:
     """Return each driver's share, and its slopes by the noise of its timing and of its jump."""
     count = len(is_abrupt)
-    share, by_timing, by_jump = np.full(count, instant), np.zeros(count), np.zeros(count)
+    share, by_timing, by_jump = np.empty(count), np.zeros(count), np.zeros(count)
     for at in range(count):
+        share[at] = instant
         if is_abrupt[at]:
             size, timing = noise[jump_of[at]], noise[timing_of[at]]
             total = size**4 + _ABRUPT**4

@@ -89,3 +89,11 @@ def test_the_flow_through_a_fixed_loss_stops_and_reverses(flow, duration):
     for _ in range(4):
         run.step(1e5, {"b": -0.15})
     assert run.pressure("inlet") == pytest.approx(2 * BAR + 100, abs=10)
+
+
+@pytest.mark.parametrize("rise", np.geomspace(1e-3, 1, 10))
+def test_a_step_keeps_its_gas_to_rounding(flow, plant, supplied, rise):
+    """Newton's method stops early in the inner stage, and that error must not count as gas."""
+    run = flow(plant)
+    expected = run["linepack"][0] + supplied(run, 900, {"town": 9 + rise}) - 900 * (15.2 + rise / 2)
+    assert run["linepack"][0] == pytest.approx(expected, rel=2e-14, abs=0)

@@ -103,7 +103,7 @@ class Coupling:
 
     def storage(self, state: Vector, pressure: Vector) -> tuple[Vector, Vector]:
         """Return the factor on each equation's time derivative, and ∂ log factor / ∂p at the points."""
-        return _storage(state, self._storage_states, pressure, self._equations.size)
+        return _storage(float(sum(state[self._storage_states])), pressure, self._equations.size)
 
     def derivative(
         self, forces: Forces, supplied: Mask | Vector, storing: tuple[Vector, Vector] | None = None
@@ -127,9 +127,9 @@ class Coupling:
 
 
 @compiled
-def _storage(state: Vector, logarithms: Indices, pressure: Vector, size: int) -> tuple[Vector, Vector]:
-    logarithm, weight = state[logarithms].sum(), _storage_weight(pressure)
-    factor, by_pressure = np.ones(size), np.empty(len(pressure))
+def _storage(logarithm: float, pressure: Vector, size: int) -> tuple[Vector, Vector]:
+    weight, factor, by_pressure = _storage_weight(pressure), np.empty(size), np.empty(len(pressure))
+    factor[len(pressure) :] = 1.0
     for point in range(len(pressure)):
         exponent = logarithm * weight[point]
         factor[point], by_pressure[point] = np.exp(exponent), _STORAGE_POWER * exponent / pressure[point]

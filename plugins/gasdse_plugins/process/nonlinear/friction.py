@@ -1,31 +1,27 @@
 """The Darcy friction factor λ, by the laws and with the constants that pandapipes uses."""
 
-from collections.abc import Callable
-from functools import partial
-
 import numpy as np
 
 from gasdse_framework.interfaces import Vector, compiled
 from gasdse_framework.network import FrictionLaw
 
-Law = Callable[[Vector], tuple[Vector, Vector]]
-"""From each edge's Reynolds number to λ and Re ∂λ/∂Re."""
-
 _TWO_LOG10 = 2 / np.log(10)
 
 
-def law_for(name: FrictionLaw, roughness: Vector) -> Law:
-    """Return the law for edges of this relative roughness k/D."""
-    if name == "nikuradse":
-        with np.errstate(divide="ignore"):  # A smooth wall adds nothing.
-            return partial(nikuradse, fully_rough=1 / (1.14 - _TWO_LOG10 * np.log(roughness)) ** 2)
-    return partial({"colebrook": colebrook, "swamee-jain": swamee_jain}[name], roughness=roughness)
+class Law:
+    """One of the laws, for edges of a given relative `roughness` k/D."""
 
+    def __init__(self, name: FrictionLaw, roughness: Vector) -> None:
+        self._name, self._roughness = name, roughness
+        with np.errstate(divide="ignore"):  # On a smooth wall it is zero.
+            self._fully_rough = 1 / (1.14 - _TWO_LOG10 * np.log(roughness)) ** 2
 
-def nikuradse(reynolds: Vector, fully_rough: Vector) -> tuple[Vector, Vector]:
-    """Add the laminar and the fully rough factor."""
-    laminar = 64 / reynolds
-    return laminar + fully_rough, -laminar
+    def at(self, reynolds: Vector) -> tuple[Vector, Vector]:
+        """Return λ and Re ∂λ/∂Re."""
+        if self._name == "nikuradse":
+            laminar = 64 / reynolds
+            return laminar + self._fully_rough, -laminar
+        return (colebrook if self._name == "colebrook" else swamee_jain)(reynolds, self._roughness)
 
 
 @compiled

@@ -8,7 +8,7 @@ from numpy.polynomial import polynomial
 
 from gasdse_framework.interfaces import Indices, Mask, Matrix, Vector, compiled
 from gasdse_framework.network import GRAVITY, Compressor, FlowRegulator, PressureRegulator, Pump
-from gasdse_plugins.process.nonlinear.friction import law_for
+from gasdse_plugins.process.nonlinear.friction import Law
 from gasdse_plugins.process.nonlinear.mesh import Mesh
 from gasdse_plugins.process.nonlinear.trapped import Trapped
 
@@ -142,7 +142,7 @@ class Momentum:
         )
         self.kinked = np.flatnonzero(self._links.fixed_loss)
         self._needs_law = bool(np.isnan(self._links.fixed_factor).any())
-        self._law = law_for(network.friction_law, mesh.attribute("roughness", 0.0) / mesh.diameter)
+        self._law = Law(network.friction_law, mesh.attribute("roughness", 0.0) / mesh.diameter)
         self._reynolds_per_flow = mesh.diameter / (gas.viscosity * mesh.area)
         self.flow_per_speed = gas.density(top_pressure, temperature) * mesh.area
         creeping_flow = np.maximum(
@@ -156,7 +156,7 @@ class Momentum:
         """Return the imbalance of every edge. `density` is what the mesh gives for the points' `pressure`."""
         magnitude = np.sqrt(flow * flow + self._creeping_squared)
         # The law is never read if every edge has a factor of its own.
-        law = self._law(magnitude * self._reynolds_per_flow) if self._needs_law else (flow, flow)
+        law = self._law.at(magnitude * self._reynolds_per_flow) if self._needs_law else (flow, flow)
         # One array passes in and out of compiled code many times faster than a tuple of six.
         rows = _balance(self._links, pressure, flow, magnitude, controls.friction, *density, *law)
         modes = controls.setting, controls.bypassed, controls.shut
