@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from functools import cached_property, update_wrapper
+from operator import attrgetter
 from typing import Any, ParamSpec, TypeVar
 
 _Arguments = ParamSpec("_Arguments")
@@ -18,14 +19,19 @@ def compiled(function: Callable[_Arguments, _Result]) -> Callable[_Arguments, _R
     return update_wrapper(_Deferred(function), function)
 
 
+def compiled_in_any_order(function: Callable[_Arguments, _Result]) -> Callable[_Arguments, _Result]:
+    """Do as `compiled` does, but let sums be reordered, so that several terms are added at once."""
+    return update_wrapper(_Deferred(function, fastmath={"reassoc"}), function)
+
+
 class _Deferred:
     """Puts off importing numba, which takes longer than a command that computes nothing."""
 
-    def __init__(self, function: Callable[..., Any]) -> None:
-        self._function = function
+    def __init__(self, function: Callable[..., Any], **options: Any) -> None:
+        self._function, self._options = function, options
 
-    def __call__(self, *arguments: Any, **keywords: Any) -> Any:
-        return self._dispatcher(*arguments, **keywords)
+    # A method here would add half again to the time of a short call.
+    __call__: Any = property(attrgetter("_dispatcher"))
 
     def __reduce__(self) -> str:
         """It is pickled and copied by name, as a function is."""
@@ -40,7 +46,7 @@ class _Deferred:
     def _dispatcher(self) -> Any:
         from numba import njit
 
-        options: dict[str, Any] = {"error_model": "numpy", "nogil": True}
+        options: dict[str, Any] = {"error_model": "numpy", "nogil": True, **self._options}
         try:
             return njit(self._function, cache=True, **options)
         except RuntimeError:  # Neither the installation nor the user's cache folder can be written to.

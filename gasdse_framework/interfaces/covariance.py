@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from scipy.sparse import csr_array
 
 from gasdse_framework.arrays import Indices, Matrix, Sparse, Vector
-from gasdse_framework.compiled import compiled
+from gasdse_framework.compiled import compiled_in_any_order
 
 
 class Covariance(ABC):
@@ -63,17 +63,20 @@ class FactoredCovariance(Covariance):
         return np.asarray(self.factor, float)
 
 
-@compiled
+@compiled_in_any_order
 def _squared_norms(values: Vector, columns: Indices, starts: Indices, factor: Matrix) -> Vector:
     """Return those of the rows of a sparse matrix times `factor`, without forming the product."""
-    norms, product = np.zeros(len(starts) - 1), np.empty(factor.shape[1])
+    norms, product = np.zeros(len(starts) - 1), np.zeros(factor.shape[1])
     for row in range(len(norms)):
         if starts[row] == starts[row + 1]:
             continue
-        product[:] = 0.0
         for at in range(starts[row], starts[row + 1]):
-            value, source = values[at], factor[columns[at]]
+            value, source = values[at], np.uintp(columns[at])
             for column in range(len(product)):
-                product[column] += value * source[column]
-        norms[row] = np.dot(product, product)
+                product[column] += value * factor[source, column]
+        total = 0.0
+        for column in range(len(product)):
+            total += product[column] ** 2
+            product[column] = 0.0
+        norms[row] = total
     return norms

@@ -87,5 +87,5 @@ def _verdicts(scan: Scan, observation: Observation, estimate: Estimate) -> tuple
     if estimate.status is not None:
         for channel, verdict in zip(observation.channels.tolist(), estimate.status, strict=True):
             if channel < len(status):
-                status[channel] = Status(verdict)
+                status[channel] = verdict if isinstance(verdict, Status) else Status(verdict)
     return tuple(status)

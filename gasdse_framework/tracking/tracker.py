@@ -286,14 +286,15 @@ class Tracker:
         if self.last is None:
             self._origin = time
             return None
+        is_alike = _kind(time) == _kind(self.last.time)
+        if is_alike and (duration := seconds(time) - seconds(self.last.time)) > 0:
+            return duration
         this, previous = format_time(time), format_time(self.last.time)
-        if _kind(time) != _kind(self.last.time):
+        if not is_alike:
             raise InputError(
                 f"The time {this} is {_kind(time)}, but the last, {previous}, was {_kind(self.last.time)}."
             )
-        if (duration := seconds(time) - seconds(self.last.time)) <= 0:
-            raise InputError(f"The scan at {this} does not come after the last one, at {previous}.")
-        return duration
+        raise InputError(f"The scan at {this} does not come after the last one, at {previous}.")
 
     def _boundary(self, schedule: Schedule | None, time: Time) -> Boundary:
         reported = self._switches.boundary
