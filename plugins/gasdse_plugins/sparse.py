@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.sparse import csr_array
 
-from gasdse_framework.interfaces import Indices, Sparse, Vector, compiled
+from gasdse_framework.interfaces import Indices, Mask, Sparse, Vector, compiled
 
 Entries: TypeAlias = tuple[ArrayLike, ArrayLike, ArrayLike]
 """Rows, columns and values of part of a sparse matrix. They broadcast against each other."""
@@ -60,6 +60,19 @@ def take_rows(matrix: Sparse, rows: ArrayLike) -> Sparse:
     chosen = np.asarray(rows)
     chosen = np.flatnonzero(chosen) if chosen.dtype == bool else chosen.astype(np.intp)
     return from_arrays(*_take(*arrays(matrix), chosen), (len(chosen), matrix.shape[1]))
+
+
+def spliced(chosen: Mask, these: Sparse, others: Sparse) -> Sparse:
+    """Return `others`, with the rows of `these` where the first rows are `chosen`."""
+    (values, columns, starts), (more, their_columns, their_starts) = arrays(others), arrays(these)
+    both = (
+        np.append(values, more),
+        np.append(columns, their_columns),
+        np.append(starts, starts[-1] + their_starts[1:]),
+    )
+    rows = np.arange(others.shape[0])
+    rows[: len(chosen)] += len(rows) * chosen
+    return from_arrays(*_take(*both, rows), others.shape)
 
 
 def product(matrix: Sparse, vector: Vector) -> Vector:

@@ -33,4 +33,4 @@ def test_errors_go_forwards_in_either_precision(step, precision):
 def test_functions_go_backwards(step):
     functions = random_array((37, len(step.after)), density=0.1, format="csr", rng=0)
     for found, matrix in zip(carrying.backwards(step, functions, np.float64), dense(step), strict=True):
-        np.testing.assert_allclose(found, functions @ matrix, rtol=1e-6, atol=1e-6)
+        np.testing.assert_allclose(found.T, functions @ matrix, rtol=1e-6, atol=1e-6)

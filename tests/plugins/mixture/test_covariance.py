@@ -54,7 +54,7 @@ def test_what_no_gauge_resolves_is_carried_only_where_the_gas_remembers_it(run, 
     network = comb(150)
     day = simulate_day(network, default_sensors(network), seed=2, step=step, hours=step / 400)
     short = run(day, options=COMPRESSED)
-    monkeypatch.setattr("gasdse_plugins.estimators.mixture.covariance.compressed._FLEETING", 0.0)
+    monkeypatch.setattr("gasdse_plugins.estimators.mixture.covariance.compressed.watching._FLEETING", 0.0)
     whole = run(day, options=COMPRESSED)
     ranks = [each.snapshots[-1].estimate.covariance.root().shape[1] for each in (short, whole)]
     assert (ranks[0] < ranks[1] - 10) == is_cut
@@ -98,3 +98,17 @@ def test_one_rough_pipe_is_found_when_each_has_a_factor(network, sensors, run):
     assert learnt["friction:a-b"][0] == pytest.approx(1.2, abs=0.06)
     assert learnt["friction:in-a"][0] == pytest.approx(1.0, abs=0.06)
     assert not learning.flagged()
+
+
+@pytest.mark.parametrize("options", [{}, {"nonlinear.boundary": "known"}, {"nonlinear.friction": "fixed"}])
+def test_the_compressed_covariance_takes_scans_without_readings(day, options):
+    def last(more):
+        tracker = Tracker(day.network, day.sensors, options=options | more)
+        tracker.step(day.scans[0].time, {})
+        for scan in day.scans[1:4]:
+            tracker.assimilate(scan)
+        return tracker.step(day.scans[4].time, {})
+
+    exact, compressed = last({}), last(COMPRESSED)
+    assert compressed.pressure_std == pytest.approx(exact.pressure_std, rel=0.1)
+    assert (np.abs(compressed.pressure - exact.pressure) <= 0.1 * exact.pressure_std).all()

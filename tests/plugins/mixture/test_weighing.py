@@ -48,6 +48,13 @@ def test_a_pair_is_found_of_which_neither_pays_alone():
     assert set(select(signatures, innovation, prior, {}, masks=[0])) == {0, 3}
 
 
+def test_many_rivals_of_one_spike_do_not_crowd_out_another():
+    signatures = np.column_stack([np.eye(2), np.outer([1.0, 0.0], np.ones(500))])
+    log_odds = np.append([ODDS, ODDS], np.full(500, 2 * ODDS))
+    prior = Ladder(log_odds[:, None], np.full((502, 1), VARIANCE), np.zeros(502))
+    assert set(select(signatures, np.array([30.0, 8.0]), prior, {}, apart=2)) == {0, 1}
+
+
 def test_every_exchange_has_the_odds_of_the_full_model():
     signatures, innovation = problem(0)
     accepted = tuple(Hypothesis(Kind.SPIKE, column, 0, ODDS, VARIANCE) for column in (0, 1, 2))
@@ -89,7 +96,7 @@ def test_every_exchange_has_the_odds_of_the_full_model():
 def test_the_pivots_factor_a_gram_matrix_of_low_rank_and_very_different_scales():
     random = np.random.default_rng(0)
     rows = random.normal(size=(8, 3)) @ random.normal(size=(3, 20)) * 10.0 ** np.arange(8)[:, None]
-    chosen = pivots(rows @ rows.T, np.arange(8) >= 6)
+    chosen = pivots(rows @ rows.T, np.arange(8) < 6)
     assert len(chosen.rows) == 3
     assert set(chosen.rows[:2]) == {6, 7}
     assert chosen.factor @ chosen.factor.T == pytest.approx(rows @ rows.T)

@@ -17,7 +17,7 @@ from gasdse_framework.interfaces import (
     ProcessModel,
     Vector,
 )
-from gasdse_plugins.estimators.mixture.covariance.compressed import CompressedBelief
+from gasdse_plugins.estimators.mixture.covariance.compressed.belief import CompressedBelief
 from gasdse_plugins.estimators.mixture.covariance.exact import ExactBelief
 from gasdse_plugins.estimators.mixture.hindsight.history import History
 from gasdse_plugins.estimators.mixture.hypotheses.bank import Bank
@@ -49,7 +49,7 @@ class MixtureOptions(Options):
     """The most linearisations for one scan. If they end without agreement, up to three more repair it."""
     exact_states: int = Field(1000, ge=0)
     """Up to this many states the covariance is exact; beyond, it is low rank plus diagonal."""
-    samples: int = Field(40, ge=8)
+    samples: int = Field(32, ge=8)
     """How many random samples complete the deviations when it is not exact."""
     horizon: int = Field(64, ge=2)
     """For how many scans a verdict can be revised. A large network takes fewer, to bound the memory."""
@@ -135,7 +135,7 @@ class Mixture(Estimator):
             outcome.root.of_last(model.states, *rivals),
             tuple(status[channel] for channel in observation.channels),
             events,
-            {"innovation": observation.values - observation.predict(outcome.predicted.after[own])},
+            {"innovation": observation.values - observation.predict(outcome.predicted[own])},
             self._alarms.leaks,
             dict(zip(model.inputs.with_offset.tolist(), map(tuple, offsets.tolist()), strict=True)),
         )

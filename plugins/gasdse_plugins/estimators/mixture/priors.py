@@ -1,6 +1,7 @@
 """Every prior of the estimator. The manual has them as a table, with the reason for each."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -21,12 +22,18 @@ class Sizes:
 
     def ladder(self, unit: Vector, rate: float | Vector, mean: float = 0.0) -> Ladder:
         """Return the prior of one hypothesis for each `unit` of size, with odds of `rate` times a weight."""
-        log_odds, variance = np.full((len(unit), WIDTHS), -np.inf), np.zeros((len(unit), WIDTHS))
+        log_weights, variances = self._rungs
         # Without evidence, nothing may be likelier to happen than not.
-        odds = np.minimum(np.multiply.outer(rate, self.weights), 0.5 / len(self.sizes))
-        log_odds[:, : len(self.sizes)] = np.log(odds)
-        variance[:, : len(self.sizes)] = np.outer(unit, self.sizes) ** 2
-        return Ladder(log_odds, variance, np.full(len(unit), mean))
+        log_odds = np.add.outer(np.log(rate) + np.zeros(len(unit)), log_weights)
+        np.minimum(log_odds, -np.log(2 * len(self.sizes)), out=log_odds)
+        return Ladder(log_odds, np.multiply.outer(unit**2, variances), np.full(len(unit), mean))
+
+    @cached_property
+    def _rungs(self) -> tuple[Vector, Vector]:
+        unused = 0, WIDTHS - len(self.sizes)
+        return np.pad(np.log(self.weights), unused, constant_values=-np.inf), np.pad(
+            np.square(self.sizes, dtype=float), unused
+        )
 
 
 # Sensors. Sizes are in stated deviations; the weights are shares of the option `outlier_rate`.
@@ -74,6 +81,8 @@ RESTLESSNESS_RANGE = (0.1, 1e4)
 """Of the learnt factor on a drift's variance."""
 PACE_HOURS, SURGE_HOURS = 0.5, 1.0
 """Over how long a pace is averaged, and for how long it may go on."""
+DISTINCT = 0.1
+"""A load without a meter has all of its own pace from this share of those loads on."""
 GROUP_DRIFT, METERED_LOADING = 1.5, 0.3
 """How far the unmetered loads move together at least, in their own drifts; how far a metered one does."""
 MEMORY = 100.0

@@ -5,41 +5,11 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
-from gasdse_framework.interfaces import (
-    Covariance,
-    FactoredCovariance,
-    Indices,
-    Mask,
-    Matrix,
-    Sparse,
-    Transition,
-    Vector,
-)
-from gasdse_plugins.estimators.mixture.covariance.carrying import Errors, Precision
+from gasdse_framework.interfaces import Indices, Mask, Matrix, Sparse, Transition, Vector
+from gasdse_plugins.estimators.mixture.covariance.carrying import Errors
+from gasdse_plugins.estimators.mixture.covariance.roots import Patched, Root
 from gasdse_plugins.estimators.mixture.covariance.update import Update
-
-
-@dataclass(frozen=True, eq=False)
-class Root(Covariance):
-    """A root of a covariance, in `blocks` of columns that are joined only when someone asks."""
-
-    blocks: tuple[Errors, ...]
-
-    def __getitem__(self, rows: int | Indices | slice) -> Matrix:
-        return np.concatenate([block[rows] for block in self.blocks], axis=-1, dtype=float)
-
-    def variance(self, rows: Sparse) -> Vector:
-        return np.asarray(sum(FactoredCovariance(block).variance(rows) for block in self.blocks))
-
-    def root(self) -> Matrix:
-        return self[:]
-
-    def of_last(self, states: int, *added: Errors) -> "Root":
-        """Return that of the last so many `states`, with some columns `added`."""
-        blocks = *(block[-states:] for block in self.blocks), *added
-        return Root((blocks[0], *(block for block in blocks[1:] if block.size)))
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,32 +19,34 @@ class Posterior:
     Attributes:
         belief: Its state begins with the sizes of the scan's momentary hypotheses.
         root: Of the covariance, for reporting.
-        by_input: The trace of each input, were no reading used.
-        gain: From the whitened innovations to the trace of the correction.
-        read: Turns traces in the last belief into what they do to this scan's readings.
-        carry: Turns them into traces in this one, were no reading used.
+        signatures: Those of the update.
+        left: The trace of the error that one unit of each input leaves after the correction.
+        read: Turns traces in the last belief into their signatures.
+        leave: Turns them and their signatures into the traces that they leave.
     """
 
     belief: "Belief"
     root: Root
-    by_input: Matrix
-    gain: Matrix
+    signatures: Matrix
+    left: Matrix
     read: Callable[[Matrix], Matrix]
-    carry: Callable[[Matrix], Matrix]
+    leave: Callable[[Matrix, Matrix], Matrix]
 
 
 class Projection(ABC):
-    """A belief carried through one linearised step.
-
-    Attributes:
-        sensitivity: Y, for the readings of this scan.
-    """
-
-    sensitivity: Matrix
+    """A belief carried through one linearised step."""
 
     @abstractmethod
-    def posterior(self, update: Update) -> Posterior:
-        """Return the belief after the scan."""
+    def update(self, spread: Vector) -> Update:
+        """Return the problem that the readings pose, if the inputs have these deviations."""
+
+    @abstractmethod
+    def with_jacobian(self, jacobian: Sparse) -> "Projection":
+        """Return it for an H that differs only in the explicit states."""
+
+    @abstractmethod
+    def posterior(self, update: Update, step: Transition) -> Posterior:
+        """Return the belief after the scan. The errors go through `step`, whose gas is the projection's."""
 
 
 class Belief(ABC):
@@ -86,23 +58,23 @@ class Belief(ABC):
         core: The part of a root of its covariance that the first coordinates span, (n, r).
     """
 
-    core: Errors
+    core: Matrix | Patched
 
     @abstractmethod
     def error(self, coordinates: Matrix) -> Errors:
-        """Return the state's error (n, c) for columns of its standard normal coordinates."""
+        """Return the state's error (n, c) for columns of its coordinates."""
 
     @abstractmethod
     def trace(self, coordinates: Matrix) -> Matrix:
         """Return the traces of the errors that have these coordinates in the core."""
 
     @abstractmethod
-    def traced(self, traces: Matrix, rows: Indices | slice) -> Matrix:
+    def traced(self, traces: Matrix, rows: Indices | slice) -> Errors:
         """Return some `rows` of the errors that leave these `traces`."""
 
     def variances(self, functions: Sparse) -> Vector:
         """Return about the variance of each of some functions of the last explicit states."""
-        return FactoredCovariance(self.core[-functions.shape[1] :]).variance(functions)
+        return Root((self.core,), functions.shape[1]).variance(functions)
 
     @abstractmethod
     def resized(self, mix: Matrix, fresh: Vector) -> "Belief":
@@ -117,17 +89,17 @@ class Belief(ABC):
         """
 
 
-def mixed(rows: NDArray[Precision], mix: Matrix) -> NDArray[Precision]:
+def mixed(rows: Matrix, mix: Matrix) -> Matrix:
     """Return `rows` with the first ones replaced by `mix` of them; the same array if that changes nothing."""
     if mix.shape[0] == mix.shape[1] and (mix == np.eye(len(mix))).all():
         return rows
-    return np.concatenate([mix @ rows[: mix.shape[1]], rows[mix.shape[1] :]], dtype=rows.dtype)
+    return np.concatenate([mix @ rows[: mix.shape[1]], rows[mix.shape[1] :]])
 
 
-def with_fresh(core: NDArray[Precision], fresh: Vector) -> NDArray[Precision]:
+def with_fresh(core: Matrix, fresh: Vector) -> Matrix:
     """Return `core` with one more column for each of its first rows that has a `fresh` error."""
     if not len(rows := np.flatnonzero(fresh)):
         return core
-    columns = np.zeros((len(core), len(rows)), core.dtype)
+    columns = np.zeros((len(core), len(rows)))
     columns[rows, np.arange(len(rows))] = fresh[rows]
     return np.hstack([core, columns])

@@ -1,96 +1,122 @@
 """The Kalman update of one scan, solved for its causes.
 
 The causes u are first the coordinates of the last estimate's error, then the inputs, which include the
-readings' own errors. They are independent a priori, and the innovations are exactly Y u.
+readings' own errors. They are independent a priori, with the variances Σ, and the innovations are exactly
+Y u. Their likeliest values are Σ λ, with the multipliers λ = Yᵀ S⁻¹ ν.
 """
 
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+
 import numpy as np
-from scipy.linalg.blas import dgemm
 from scipy.linalg.lapack import dtrtri
 
-from gasdse_framework.interfaces import Indices, Matrix, Vector, compiled
-from gasdse_plugins.estimators.mixture.covariance.bases import cholesky
+from gasdse_framework.interfaces import Indices, Matrix, Vector
+from gasdse_plugins.estimators.mixture.covariance.bases import cholesky, gram
+from gasdse_plugins.estimators.mixture.hypotheses.kinds import Hypothesis
 
 
+class Sensitivity(ABC):
+    """Y, (m, u), which a large network never forms. Its products leave out the causes before the `first`."""
+
+    @abstractmethod
+    def of(self, causes: Indices | slice) -> Matrix:
+        """Return some columns."""
+
+    @abstractmethod
+    def times(self, causes: Matrix, first: int = 0) -> Matrix:
+        """Return Y `causes`, for a vector or for columns."""
+
+    @abstractmethod
+    def weighted(self, weights: Matrix, first: int = 0) -> Matrix:
+        """Return `weights` Y, for a vector or for rows."""
+
+    @abstractmethod
+    def covariance(self, variances: Vector) -> Matrix:
+        """Return that of the readings, if the causes have these `variances`."""
+
+
+@dataclass(frozen=True, eq=False)
 class Update:
-    """The Gaussian problem that a scan turned out to be, in standard normal unknowns ω.
-
-    There is one unknown for each cause that has a `spread`, and one more for each of the causes that a
-    momentary hypothesis `struck`, with the deviation `strength`. The whitened innovations are Q ω, and the
-    rows of Q are orthonormal.
+    """The Gaussian problem that a scan turned out to be.
 
     Attributes:
-        size: Of ω.
-        covariance: S, of the innovations. Pass it if it is known.
-        whitener: W, with W S Wᵀ = I, (m, m).
-        deviation: Of each innovation.
-        log_determinant: Of S.
-        variances: Of the causes, before the readings.
+        sensitivity: Y.
+        first: The number of the first cause that is an input.
+        ordinary: The variance of each cause by chance. One that is negative takes back a part of the others.
+        covariance: S, of the innovations.
+        struck: The cause that each momentary hypothesis adds its size to.
+        strength: The variance of that size.
     """
 
-    def __init__(
-        self,
-        sensitivity: Matrix,
-        spread: Vector,
-        struck: Indices,
-        strength: Vector,
-        covariance: Matrix | None = None,
-    ) -> None:
-        self.struck, self._acting = struck, np.flatnonzero(spread)
-        self._cause, self._unit = np.append(self._acting, struck), np.append(spread[self._acting], strength)
-        self.size = len(self._cause)
-        self.variances: Vector = np.asarray(np.bincount(self._cause, self._unit**2, len(spread)), float)
-        self._scaled = self._by_unknowns(sensitivity, 0)
-        self.covariance = self._scaled @ self._scaled.T if covariance is None else covariance
-        self.deviation = np.sqrt(self.covariance.diagonal())
+    sensitivity: Sensitivity
+    first: int
+    ordinary: Vector
+    covariance: Matrix
+    struck: Indices = field(default_factory=lambda: np.zeros(0, np.intp))
+    strength: Vector = field(default_factory=lambda: np.zeros(0))
+
+    @classmethod
+    def of(cls, sensitivity: Sensitivity, coordinates: Vector, spread: Vector) -> "Update":
+        """Return it for these variances of the error's `coordinates`, and this `spread` of the inputs."""
+        ordinary = np.append(coordinates, spread**2)
+        return cls(sensitivity, len(coordinates), ordinary, sensitivity.covariance(ordinary))
+
+    def with_sizes(self, hypotheses: Sequence[Hypothesis]) -> "Update":
+        """Return it with more momentary hypotheses."""
+        if not hypotheses:
+            return self
+        struck = self.first + np.array([each.input for each in hypotheses])
+        strength = np.array([each.variance for each in hypotheses])
+        return replace(
+            self,
+            struck=np.append(self.struck, struck),
+            strength=np.append(self.strength, strength),
+            covariance=self.covariance + gram(self.sensitivity.of(struck), strength),
+        )
+
+    def set_apart(self, hypotheses: Sequence[Hypothesis]) -> "Update":
+        """Return it with the inputs of these hypotheses turned into sizes, so that they become states."""
+        if not hypotheses:
+            return self
+        causes, ordinary = self.first + np.array([each.input for each in hypotheses]), self.ordinary.copy()
+        ordinary[causes] = 0.0
+        struck, strength = np.append(self.struck, causes), np.append(self.strength, self.ordinary[causes])
+        return replace(self, ordinary=ordinary, struck=struck, strength=strength)
+
+    @cached_property
+    def variances(self) -> Vector:
+        """Σ."""
+        return np.asarray(self.ordinary + np.bincount(self.struck, self.strength, len(self.ordinary)))
+
+    @cached_property
+    def whitener(self) -> Matrix:
+        """W, with W S Wᵀ = I."""
         # This keeps S definite where a sensor is more precise than the arithmetic.
         root = cholesky(self.covariance.copy(), 1e-12)
-        self.whitener: Matrix = dtrtri(root, lower=1)[0] if len(root) else root
-        self.log_determinant = 2 * float(np.log(root.diagonal()).sum())
+        return np.asarray(dtrtri(root, lower=1)[0]) if len(root) else root
 
-    def read(self, unknowns: Matrix, first: int = 0) -> Matrix:
-        """Return Q `unknowns`, which are zero but for some from the `first` on."""
-        return self.whitener @ (self._scaled[:, first : first + len(unknowns)] @ unknowns)
+    @cached_property
+    def signatures(self) -> Matrix:
+        """The whitened innovations that one unit of each input gives."""
+        return self.sensitivity.weighted(self.whitener, self.first)
 
-    def explain(self, innovations: Matrix) -> Matrix:
-        """Return Qᵀ `innovations`, the likeliest ω behind these whitened ones."""
-        return self._scaled.T @ (self.whitener.T @ innovations)
+    @property
+    def deviation(self) -> Vector:
+        """Of each innovation."""
+        return np.sqrt(self.covariance.diagonal())
 
-    def causes(self, unknowns: Matrix) -> Matrix:
-        """Return the causes (u, c) that the columns `unknowns` (ω, c) add up to."""
-        count, causes = len(self._acting), np.zeros((len(self.variances), unknowns.shape[1]))
-        causes[self._acting] = unknowns[:count] * self._unit[:count, None]
-        np.add.at(causes, self.struck, self.sizes(unknowns))
-        return causes
+    @property
+    def log_determinant(self) -> float:
+        """Of S."""
+        return -2 * float(np.log(self.whitener.diagonal()).sum())
 
-    def sizes(self, unknowns: Matrix) -> Matrix:
-        """Return the size of each momentary hypothesis, for the columns `unknowns`."""
-        return unknowns[len(self._acting) :] * self._unit[len(self._acting) :, None]
+    def explain(self, innovation: Vector) -> Vector:
+        """Return the multipliers for these whitened innovations, or for rows of them."""
+        return self.sensitivity.weighted(innovation @ self.whitener)
 
-    def posterior(self, functions: Matrix) -> tuple[Matrix, Matrix]:
-        """Return the gain and a root of the posterior covariance (in Joseph's form) of some values.
-
-        They are the sizes of the momentary hypotheses, then these `functions` of the causes.
-        """
-        count, first = len(self.struck), len(self._acting)
-        root = self._by_unknowns(functions, count)
-        root[:count, first:] = np.diag(self._unit[first:])
-        gain = root @ self._scaled.T @ self.whitener.T
-        if gain.size:
-            dgemm(-1.0, self._scaled.T, (gain @ self.whitener).T, 1.0, root.T, overwrite_c=True)
-        return gain, root
-
-    def _by_unknowns(self, functions: Matrix, blank: int) -> Matrix:
-        """Turn the derivatives of some functions by the causes into those by ω, below some `blank` rows."""
-        result = np.empty((blank + len(functions), self.size))
-        result[:blank] = 0.0
-        _scale_columns(result[blank:], np.ascontiguousarray(functions), self._cause, self._unit)
-        return result
-
-
-@compiled
-def _scale_columns(result: Matrix, matrix: Matrix, columns: Indices, factors: Vector) -> None:
-    """Set `result` to `matrix[:, columns] * factors`, in one pass."""
-    for row in range(len(result)):
-        for at in range(len(columns)):
-            result[row, at] = matrix[row, columns[at]] * factors[at]
+    def read(self, multipliers: Vector) -> Vector:
+        """Return the whitened innovations that the causes with these multipliers give."""
+        return np.asarray(self.whitener @ self.sensitivity.times((self.variances * multipliers).T)).T

@@ -6,11 +6,12 @@ finds the readings likelier. So the estimate is always that of one stated explan
 
 from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
+from scipy.sparse import eye_array
 
 from gasdse_framework.interfaces import ComputationError, Vector
-from gasdse_plugins.estimators.mixture.covariance.bases import squares
 from gasdse_plugins.estimators.mixture.hindsight.patchwork import unsteady_start, wholesale, wrong_as_a_whole
 from gasdse_plugins.estimators.mixture.hindsight.proposals import Proposal, propose
 from gasdse_plugins.estimators.mixture.hindsight.sticking import Sticking
@@ -77,8 +78,7 @@ class History:
         frame = prefiltered(self._filter.model, self._filter.candidates, self._track.stages[now - 1], frame)
         self._frames[now], self.runners_up = frame, []
         self._refuted = [(each, gap) for each, gap in self._refuted if each.onset > now - horizon]
-        known, run = self.accepted, continued(self._filter, self._track, self._frames, now)
-        self._accept(run)
+        known, rivals = self.accepted, self._go_on(now)
         for _ in range(_TRIALS):
             if (proposal := propose(self.weighing, now)) is None:
                 break
@@ -91,7 +91,7 @@ class History:
         self._try(*unsteady_start(self._track, frame, known))
         for kind in wrong_as_a_whole(self._track, frame):
             self._try(wholesale(kind, self._track, frame))
-        self._follow_rival(run, now)
+        self._follow_rival(rivals, now)
 
         state, H = self.outcome.stage.mean[-self._filter.model.states :], self.outcome.H
         self._frames[now] = replace(frame, model=Tangent(H, frame.model.predict(state) - H @ state))
@@ -105,14 +105,19 @@ class History:
         before = max((each for each in stages if each < index), default=min(stages))
         return stages[before].mean[own], stages[min(each for each in stages if each >= index)].mean[own]
 
+    def _go_on(self, now: int) -> list[Run]:
+        """Accept the best explanation of the scan `now` alone. Return its rival, if it has one."""
+        run = continued(self._filter, self._track, self._frames, now)
+        self._accept(run)
+        return [Run(run.track, run.draft.rival)] if run.draft.rival else []
+
     def _accept(self, run: Run) -> None:
         self.outcome = self._filter.conclude(run.draft)
         self._track = run.track.with_stage(self.outcome.stage)
         self.weighing = self._weigh()
 
-    def _follow_rival(self, first: Run, now: int) -> None:
-        """Go on with the better of the old rival and that of this scan's `first` run, if it still matters."""
-        runs = [Run(first.track, first.draft.rival)] if first.draft.rival else []
+    def _follow_rival(self, runs: list[Run], now: int) -> None:
+        """Go on with the better of the old rival and this scan's `runs`, if it still matters."""
         stage, own = self.outcome.stage, slice(-self._filter.model.states, None)
         last, self._rival = self._rival, None
         with suppress(*_FAILURES):
@@ -123,13 +128,20 @@ class History:
             if run.draft.score > stage.score:
                 self._accept(run)
                 self.runners_up.append((stage.score, stage.mean[own]))
-            elif ((run.draft.state - stage.mean[own]) ** 2 > squares(self.outcome.root[own])).any():
+            elif self._differs(run.draft.state):
                 self._rival = run.track.with_stage(self._filter.conclude(run.draft).stage)
                 self.runners_up.append((run.draft.score, run.draft.state))
 
+    def _differs(self, state: Vector) -> bool:
+        """Say whether a state of the process model is anywhere a deviation away from the estimate."""
+        variance = self.outcome.root.of_last(len(state)).variance(eye_array(len(state), format="csr"))
+        return bool(((state - self.outcome.stage.mean[-len(state) :]) ** 2 > variance).any())
+
     def _weigh(self) -> Weighing:
         stage, inputs = self.outcome.stage, self._filter.model.inputs
-        sizes = revisable(self._filter.model, stage, self._filter.horizon)
+        sizes = revisable(
+            self._filter.model, stage, self._filter.horizon, partial(stage.belief.traced, stage.bank.errors)
+        )
         newest = sorted(sizes.rows, key=lambda each: -each.onset)
         lasting = [each for each in newest if each.kind != Kind.JUMP]
         unchecked = [each for each in newest if each.kind != Kind.JUMP or each.input not in inputs.meters]

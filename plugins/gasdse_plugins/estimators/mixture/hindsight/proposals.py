@@ -17,7 +17,7 @@ from gasdse_plugins.estimators.mixture.hypotheses.weighing import Group, Weighin
 # A proposal must promise this gain in log odds, so that rivals of equal odds do not take turns.
 _MARGIN = 2.0
 # An ordinary change is run only for this gain.
-_OVERLOOKED = 25.0
+_OVERLOOKED = 10.0
 # A large cause is run through the model, however poorly its signature fits, while it is this many scans old.
 _YOUNG = 4
 

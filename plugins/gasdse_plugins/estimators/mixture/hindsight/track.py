@@ -59,7 +59,7 @@ def continued(filter: Filter, track: Track, frames: Mapping[int, Frame], now: in
         return plain
     if steps:
         track = track.with_stage(_prolonged(last, steps, frame.clock - frame.hours))
-    other = Run(track, filter.draft(track.stages[now - 1], frame, ends, search=True))
+    other = Run(track, filter.draft(track.stages[now - 1], frame, ends, search=True, like=plain.draft))
     return other if other.draft.score > plain.draft.score else plain
 
 

@@ -13,9 +13,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gasdse_framework.interfaces import Indices, Mask, Matrix, Vector
+from gasdse_framework.interfaces import Indices, Mask, Matrix, Vector, compiled
 from gasdse_plugins.estimators.mixture.covariance.bases import squares
 from gasdse_plugins.estimators.mixture.covariance.belief import Posterior
+from gasdse_plugins.estimators.mixture.covariance.carrying import Errors
 from gasdse_plugins.estimators.mixture.hypotheses.kinds import (
     MOMENTARY,
     ORDINARY,
@@ -36,33 +37,44 @@ _LAST = 1e9
 _ALIKE = 0.7
 
 
-class Signatures:
-    """One scan's part of the recursion, for the first inputs, whose Y is `sensitivity`.
+class Followed:
+    """One scan's part of the recursion, for candidates that each `push` one of the inputs `fed`.
 
-    Attributes:
-        of_input: g for each input, (m, inputs).
-        left_by_input: e′ for each input.
+    The first of them have left `errors` before. The others are many, and few of them will be kept, so their
+    columns are only looked up.
     """
 
-    def __init__(self, whitener: Matrix, sensitivity: Matrix, posterior: Posterior) -> None:
-        self._whitener, self._posterior = whitener, posterior
-        self.of_input = whitener @ sensitivity
-        self.left_by_input = posterior.by_input[:, : sensitivity.shape[1]] - posterior.gain @ self.of_input
+    def __init__(self, posterior: Posterior, errors: Matrix, fed: Indices, push: Vector) -> None:
+        self._posterior, old = posterior, errors.shape[1]
+        self._fed, self._push = fed[old:], push[old:]
+        self._signatures = posterior.read(errors) if old else posterior.signatures[:, :0].copy()
+        self._errors = posterior.leave(errors, self._signatures) if old else posterior.left[:, :0].copy()
+        _add_columns(self._signatures, posterior.signatures, fed[:old], push[:old])
+        _add_columns(self._errors, posterior.left, fed[:old], push[:old])
 
-    def of_error(self, errors: Matrix) -> Matrix:
-        """Return g for the columns e."""
-        return self._whitener @ self._posterior.read(errors)
+    def sums(self, innovation: Vector, information: Vector, score: Vector) -> tuple[Vector, Vector]:
+        """Return this scan's terms of a and b, given those for one unit of each input."""
+        return (
+            np.append(squares(self._signatures.T), information[self._fed] * self._push**2),
+            np.append(innovation @ self._signatures, score[self._fed] * self._push),
+        )
 
-    def advance(self, errors: Matrix, fed: Indices, push: Vector) -> tuple[Matrix, Matrix]:
-        """Return g and e′ for pushes of the inputs `fed`. The first ones have left `errors` before."""
-        signatures, left = self.of_input.take(fed, axis=1), self.left_by_input.take(fed, axis=1)
-        signatures *= push
-        left *= push
-        if old := errors.shape[1]:
-            carried = self.of_error(errors)
-            signatures[:, :old] += carried
-            left[:, :old] += self._posterior.carry(errors) - self._posterior.gain @ carried
-        return signatures, left
+    def errors_in(self, rows: Indices) -> Matrix:
+        """Return e′ in some rows of the state."""
+        old, new = (
+            self._posterior.belief.traced(each, rows) for each in (self._errors, self._posterior.left)
+        )
+        return np.hstack([old, new[:, self._fed] * self._push])
+
+    def of(self, chosen: Indices) -> tuple[Matrix, Matrix]:
+        """Return g and e′ for the `chosen` candidates, which ascend."""
+        is_old = chosen < self._errors.shape[1]
+        old, new = chosen[is_old], chosen[~is_old] - self._errors.shape[1]
+        fed, push = self._fed[new], self._push[new]
+        return (
+            _joined(self._signatures, old, self._posterior.signatures, fed, push),
+            _joined(self._errors, old, self._posterior.left, fed, push),
+        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,7 +90,7 @@ class Bank:
         information: a.
         score: b.
         errors: e, (r, candidates).
-        gram: Σ gᵀ g between the candidates, which tells those that explain the same readings.
+        gram: Σ gᵀ g between the candidates, in single precision. It tells which explain the same readings.
     """
 
     kind: Indices
@@ -89,14 +101,14 @@ class Bank:
     information: Vector
     score: Vector
     errors: Matrix
-    gram: Matrix
+    gram: Errors
 
     @classmethod
     def empty(cls) -> "Bank":
         """Return a bank without candidates."""
         none, zeros, nothing = np.zeros(0, np.intp), np.zeros(0), np.zeros((0, 0))
         prior = Ladder(np.zeros((0, WIDTHS)), np.zeros((0, WIDTHS)), zeros)
-        return cls(none, none, none, zeros, prior, zeros, zeros, nothing, nothing)
+        return cls(none, none, none, zeros, prior, zeros, zeros, nothing, nothing.astype(np.float32))
 
     def hypothesis(self, column: int, rung: int) -> Hypothesis:
         """Return one candidate, with a size of this width."""
@@ -113,15 +125,15 @@ class Bank:
     def advanced(
         self,
         frame: Frame,
-        scan: Signatures,
-        innovation: Vector,
+        posterior: Posterior,
+        seen: tuple[Vector, Vector, Vector],
         born: list[tuple[Kind, Indices, Ladder]],
         ends: tuple[Vector, Vector],
-    ) -> tuple["Bank", Matrix]:
-        """Return the bank after this scan, with the candidates `born` in it, and the scan's signatures.
+    ) -> tuple["Bank", Followed]:
+        """Return the bank after this scan, with the candidates `born` in it, and the scan's part.
 
-        `ends` is what an END adds to each input in its first scan, and in later ones. `gram` is left for
-        `pruned` to bring up to date.
+        `seen` is the innovation, and a and b for each input. `ends` is what an END adds to each input in its
+        first scan, and in later ones. `errors` and `gram` are left for `pruned` to bring up to date.
         """
         old, count = len(self.kind), sum(len(inputs) for _, inputs, _ in born)
         kind = np.concatenate([self.kind, *(np.full(len(inputs), kind) for kind, inputs, _ in born)])
@@ -131,12 +143,12 @@ class Bank:
         is_new = onset == frame.index
         push = shape(kind, began, frame) * (is_new | ~among(kind, MOMENTARY))
         push = np.where(kind == Kind.END, np.where(is_new, ends[0][fed], ends[1][fed]), push)
-        signatures, errors = scan.advance(self.errors, fed, push)
-        information, score = squares(signatures.T), innovation @ signatures
+        scan = Followed(posterior, self.errors, fed, push)
+        information, score = scan.sums(*seen)
         information[:old] += self.information
         score[:old] += self.score
         prior = Ladder.joined(self.prior, *(ladder for _, _, ladder in born))
-        return Bank(kind, fed, onset, began, prior, information, score, errors, self.gram), signatures
+        return Bank(kind, fed, onset, began, prior, information, score, self.errors, self.gram), scan
 
     def likeliest(self, odds: Vector) -> Indices:
         """Return the columns with the best `odds` of their kind, in order.
@@ -149,11 +161,11 @@ class Bank:
         ranks = _ranks(self.kind, np.where(is_spare, odds - _LAST, odds))
         return np.flatnonzero((ranks < np.where(is_ordinary, _KEPT_RIVALS, _KEPT)) & (odds > -np.inf))
 
-    def pruned(self, kept: Indices, signatures: Matrix) -> "Bank":
-        """Return the bank of the columns `kept`, given this scan's `signatures`."""
-        signatures, old = signatures.take(kept, axis=1), kept[kept < len(self.gram)]
-        gram, errors = signatures.T @ signatures, self.errors.take(kept, axis=1)
-        gram[: len(old), : len(old)] += self.gram[old].take(old, axis=1)
+    def pruned(self, kept: Indices, scan: Followed) -> "Bank":
+        """Return the bank of the columns `kept`, with this scan's part."""
+        signatures, errors = scan.of(kept)
+        gram = signatures.T.astype(np.float32) @ signatures.astype(np.float32)
+        _add_square(gram, self.gram, kept[kept < len(self.gram)])
         names, sums = (
             (self.kind[kept], self.input[kept], self.onset[kept]),
             (self.information[kept], self.score[kept]),
@@ -168,8 +180,49 @@ def _ranks(labels: Indices, odds: Vector) -> Indices:
     return ranks
 
 
-def alike(gram: Matrix, columns: int | Indices) -> Mask:
-    """Return the candidates that would explain the same readings as each of these."""
-    return np.asarray(
-        gram[columns] ** 2 > _ALIKE**2 * np.multiply.outer(gram.diagonal()[columns], gram.diagonal())
-    )
+@compiled
+def alike(gram: Errors, column: int) -> Mask:
+    """Return the candidates that would explain the same readings as this one."""
+    found, least = np.empty(len(gram), np.bool_), _ALIKE**2 * np.float64(gram[column, column])
+    for other in range(len(gram)):
+        found[other] = np.float64(gram[column, other]) ** 2 > least * gram[other, other]
+    return found
+
+
+@compiled
+def sums_of_alike(gram: Errors, values: Vector) -> Vector:
+    """Return, for each candidate, the sum of the `values` of those that are alike it."""
+    sums, least = np.zeros(len(gram)), _ALIKE * np.diag(gram).astype(np.float64)
+    for column in range(len(gram)):
+        value, own = values[column], _ALIKE * gram[column, column]
+        for other in range(len(gram)):
+            sums[other] += value * (np.float64(gram[column, other]) ** 2 > own * least[other])
+    return sums
+
+
+@compiled
+def _add_columns(target: Matrix, source: Matrix, columns: Indices, factors: Vector) -> None:
+    """Add `source[:, columns] * factors` to `target`."""
+    for row in range(len(target)):
+        for at in range(len(columns)):
+            target[row, at] += source[row, np.uintp(columns[at])] * factors[at]
+
+
+@compiled
+def _joined(first: Matrix, taken: Indices, second: Matrix, columns: Indices, factors: Vector) -> Matrix:
+    """Return `first[:, taken]` beside `second[:, columns] * factors`."""
+    result = np.empty((len(first), len(taken) + len(columns)))
+    for row in range(len(first)):
+        for at in range(len(taken)):
+            result[row, at] = first[row, np.uintp(taken[at])]
+        for at in range(len(columns)):
+            result[row, len(taken) + at] = second[row, np.uintp(columns[at])] * factors[at]
+    return result
+
+
+@compiled
+def _add_square(target: Errors, source: Errors, chosen: Indices) -> None:
+    """Add the `chosen` rows and columns of `source` to the first of `target`."""
+    for row in range(len(chosen)):
+        for column in range(len(chosen)):
+            target[row, column] += source[np.uintp(chosen[row]), np.uintp(chosen[column])]

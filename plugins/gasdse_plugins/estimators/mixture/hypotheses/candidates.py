@@ -61,10 +61,11 @@ class Candidates:
         ]
         if not frame.index:
             return born
+        trending = inputs.abrupt[~inputs.is_setting]
         born += [
             (Kind.JUMP, struck[read:], prior[np.arange(read, len(struck))]),
             (Kind.RAMP, sensors, priors.RAMP.ladder(frame.scale[sensors], hours)),
-            (Kind.TREND, inputs.abrupt, priors.TREND.ladder(np.ones(len(inputs.abrupt)), hours)),
+            (Kind.TREND, trending, priors.TREND.ladder(np.ones(len(trending)), hours)),
         ]
         if self.detect_leaks and frame.index >= priors.BASELINE and len(situation.leaks) < len(inputs.rates):
             throughput = np.full(len(inputs.losses), network.throughput)

@@ -5,7 +5,7 @@ from enum import IntEnum
 
 import numpy as np
 
-from gasdse_framework.interfaces import Indices, Mask, Matrix, Vector
+from gasdse_framework.interfaces import Indices, Mask, Matrix, Vector, compiled
 
 
 class Kind(IntEnum):
@@ -92,13 +92,31 @@ class Ladder:
         columns = ([p.log_odds for p in parts], [p.variance for p in parts], [p.mean for p in parts])
         return Ladder(*map(np.concatenate, columns))
 
-    def evidence(self, information: Vector, score: Vector) -> tuple[Vector, Indices]:
+    def evidence(
+        self, information: Vector, score: Vector, of: Indices | None = None
+    ) -> tuple[Vector, Indices]:
         """Return the posterior log odds of each hypothesis at its likeliest width, and that width's index.
 
         For one that moves the innovations ν along g, `information` is a = Σ gᵀ S⁻¹ g and `score` is
-        b = Σ gᵀ S⁻¹ ν (Willsky and Jones, 1976).
+        b = Σ gᵀ S⁻¹ ν (Willsky and Jones, 1976). They are `of` some of the hypotheses, or of all.
         """
-        left, widening = score - information * self.mean, self.variance * information[:, None]
-        terms = self.log_odds + (left[:, None] ** 2 * self.variance / (1 + widening) - np.log1p(widening)) / 2
-        rung = terms.argmax(axis=1)
-        return terms[np.arange(len(rung)), rung] + self.mean * (score + left) / 2, rung
+        chosen = np.arange(len(self.mean)) if of is None else np.ascontiguousarray(of)
+        sums = np.ascontiguousarray(information), np.ascontiguousarray(score)
+        return _evidence(self.log_odds, self.variance, self.mean, chosen, *sums)
+
+
+@compiled
+def _evidence(
+    log_odds: Matrix, variance: Matrix, mean: Vector, chosen: Indices, information: Vector, score: Vector
+) -> tuple[Vector, Indices]:
+    odds, rungs = np.empty(len(chosen)), np.zeros(len(chosen), np.intp)
+    for at, own in enumerate(chosen):
+        left, best = score[at] - information[at] * mean[own], -np.inf
+        for rung in range(log_odds.shape[1]):
+            widening = variance[own, rung] * information[at]
+            term = log_odds[own, rung] + left**2 * variance[own, rung] / (1 + widening) / 2
+            # The logarithm is the dearest part, and can only lower the term.
+            if term > best and (term := term - np.log1p(widening) / 2) > best:
+                best, rungs[at] = term, rung
+        odds[at] = best + mean[own] * (score[at] + left) / 2
+    return odds, rungs

@@ -13,19 +13,27 @@ _SHORTLIST, _MOVES, _LEAST_GAIN = 200, 100, 1e-3
 
 
 def select(
-    signatures: Matrix, innovation: Vector, prior: Ladder, start: Mapping[int, int], masks: Sequence[int] = ()
+    signatures: Matrix,
+    innovation: Vector,
+    prior: Ladder,
+    start: Mapping[int, int],
+    masks: Sequence[int] = (),
+    apart: int = 0,
 ) -> dict[int, int]:
     """Return the candidates that act, each with the index of its width, by stepwise selection from `start`.
 
     `signatures` (m, candidates) and `innovation` (m,) are whitened. One candidate at a time is added,
     removed or exchanged, for as long as that raises the posterior odds. The candidates `masks`, at their
     last width, may hide another one, as a frozen meter hides its load's jump. Neither of such a pair pays
-    without the other, so the likeliest pair is a second start.
+    without the other, so the likeliest pair is a second start. The first so many are shortlisted `apart`:
+    else the thousands of loads that would explain one spike could crowd out another.
     """
     odds = prior.evidence(squares(signatures.T), innovation @ signatures)[0]
     if not start and odds.max(initial=0.0) <= 0:
         return {}
-    listed = np.union1d(np.argsort(-odds, kind="stable")[:_SHORTLIST], [*start, *masks]).astype(np.intp)
+    order = np.argsort(-odds, kind="stable")
+    spikes = order[(order < apart) & (odds[order] > 0)]
+    listed = np.unique([*order[:_SHORTLIST], *spikes[:_SHORTLIST], *start, *masks]).astype(np.intp)
     columns, prior = np.column_stack([signatures[:, listed], innovation]), prior[listed]
     active = _climb(
         columns, prior, dict(zip(np.searchsorted(listed, [*start]).tolist(), start.values(), strict=True))
@@ -70,7 +78,7 @@ def _best_pair(columns: Matrix, prior: Ladder, masks: Indices) -> dict[int, int]
     score = columns[:, -1] @ columns[:, :-1] - taken[:, :-1] * taken[:, -1:]
     second = (score**2 / (information + 1 / prior.variance.max(axis=1, initial=1e-300))).argmax(axis=1)
     at = np.arange(len(masks)), second
-    odds, rung = prior[second].evidence(information[at], score[at])
+    odds, rung = prior.evidence(information[at], score[at], second)
     best = int((odds + prior.log_odds[masks, -1] + (taken[:, -1] ** 2 - np.log(widening)) / 2).argmax())
     return {int(second[best]): int(rung[best]), int(masks[best]): prior.variance.shape[1] - 1}
 
@@ -94,7 +102,7 @@ def _best_move(columns: Matrix, prior: Ladder, active: Mapping[int, int]) -> tup
     bound = base[:, None] + score**2 / (2 * information + 1e-300) + prior.log_odds.max(axis=1)
     bound[:, chosen] = np.where(np.eye(count + 1, count, -1, dtype=bool), bound[:, chosen], -np.inf)
     rows, tried = np.nonzero(bound > 0)
-    gains, widths = prior[tried].evidence(information[rows, tried], score[rows, tried])
+    gains, widths = prior.evidence(information[rows, tried], score[rows, tried], tried)
     gains += base[rows]
     removable = np.append(-1, chosen)
     if gains.max(initial=-np.inf) <= base.max():

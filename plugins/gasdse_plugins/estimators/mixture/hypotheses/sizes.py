@@ -1,8 +1,12 @@
 """Finds the states of the accepted hypotheses, for the weighing."""
 
+from collections.abc import Callable
+
 import numpy as np
 
+from gasdse_framework.interfaces import Indices
 from gasdse_plugins.estimators.mixture import priors
+from gasdse_plugins.estimators.mixture.covariance.carrying import Errors
 from gasdse_plugins.estimators.mixture.hypotheses.kinds import Kind
 from gasdse_plugins.estimators.mixture.hypotheses.succession import is_revisable
 from gasdse_plugins.estimators.mixture.hypotheses.weighing import Sizes
@@ -10,8 +14,8 @@ from gasdse_plugins.estimators.mixture.model.augmented import POSITION_SPREAD, A
 from gasdse_plugins.estimators.mixture.scan.stage import Stage
 
 
-def revisable(model: Augmented, stage: Stage, horizon: int) -> Sizes:
-    """Return the accepted hypotheses that can still be withdrawn."""
+def revisable(model: Augmented, stage: Stage, horizon: int, errors_in: Callable[[Indices], Errors]) -> Sizes:
+    """Return the accepted hypotheses that can still be withdrawn, given the bank's errors in any rows."""
     situation, rows, states, units = stage.situation, {}, list[int](), list[float]()
     slots = {each: slot for slot, each in situation.leaks.items()}
     timings: dict[object, int] = {
@@ -27,8 +31,7 @@ def revisable(model: Augmented, stage: Stage, horizon: int) -> Sizes:
             states += [state for state, _ in own]
             units += [unit for _, unit in own]
     chosen, unit = np.array(states, np.intp), np.array(units)[:, None]
-    errors = stage.belief.traced(stage.bank.errors, chosen)
-    return Sizes(rows, stage.mean[chosen] / units, stage.belief.core[chosen] / unit, errors / unit)
+    return Sizes(rows, stage.mean[chosen] / units, stage.belief.core[chosen] / unit, errors_in(chosen) / unit)
 
 
 def _states_of_leak(model: Augmented, stage: Stage, slot: int) -> list[tuple[int, float]]:

@@ -1,11 +1,12 @@
 """Which hypotheses stay in force from one scan to the next."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from gasdse_framework.interfaces import Matrix, Vector
-from gasdse_plugins.estimators.mixture.covariance.carrying import Errors
+from gasdse_plugins.estimators.mixture.covariance.roots import Patched
 from gasdse_plugins.estimators.mixture.hypotheses.kinds import LASTING, Hypothesis, Kind
 from gasdse_plugins.estimators.mixture.model.augmented import Augmented, Situation
 from gasdse_plugins.estimators.mixture.model.frame import Frame
@@ -20,7 +21,7 @@ _FELT = 0.2
 
 def is_revisable(hypothesis: Hypothesis, now: int, horizon: int) -> bool:
     """Say whether an accepted hypothesis can still be withdrawn after the scan `now`."""
-    scans = {Kind.FREEZE: 0, Kind.SPIKE: min(SPIKE_SCANS, horizon)}.get(hypothesis.kind, horizon)
+    scans = {Kind.FREEZE: 0, Kind.END: 0, Kind.SPIKE: min(SPIKE_SCANS, horizon)}.get(hypothesis.kind, horizon)
     return now - hypothesis.onset < scans
 
 
@@ -28,7 +29,7 @@ def succeed(
     model: Augmented,
     last: Situation,
     state: Vector,
-    core: Errors,
+    core: Matrix | Patched,
     frame: Frame,
     given: Sequence[Hypothesis],
     setting: Vector | None,
@@ -60,7 +61,9 @@ def succeed(
             if each in leaks.values():
                 mixes[each] = {row: 1.0}
         elif each.kind in LASTING and each.input in ended:
-            continue
+            # It stays a state for this scan, so that the step is the same with the end and without it.
+            if is_revisable(each, frame.index, horizon):
+                mixes[replace(each, kind=Kind.END)] = {row: 1.0}
         elif is_revisable(each, frame.index, horizon):
             if each.kind in LASTING or row < _MOST_SIZES:
                 mixes[each] = {row: 1.0}

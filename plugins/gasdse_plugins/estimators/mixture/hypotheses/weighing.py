@@ -165,8 +165,8 @@ def weigh(bank: Bank, sizes: Sizes, now: int, chains: Sequence[Group] = ()) -> W
     # Gas only escapes.
     row, column = np.nonzero((bound > _HOPELESS) & ((score > 0) | (bank.kind != Kind.LEAK)))
     odds, rung = np.full(score.shape, -np.inf), np.zeros(score.shape, np.intp)
-    odds[row, column], rung[row, column] = bank.prior[column].evidence(
-        information[row, column], score[row, column]
+    odds[row, column], rung[row, column] = bank.prior.evidence(
+        information[row, column], score[row, column], column
     )
     odds += alone[:, None] + lasting
     return Weighing(bank, sizes, withdrawn, misfit, alone, odds, odds + excused, rung, information, score)

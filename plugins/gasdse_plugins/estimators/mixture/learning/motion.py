@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from gasdse_framework.interfaces import Indices, Transition, Vector
+from gasdse_framework.interfaces import Indices, Vector
 from gasdse_plugins.estimators.mixture import priors
 from gasdse_plugins.estimators.mixture.hypotheses.kinds import Kind, Ladder
 from gasdse_plugins.estimators.mixture.learning.variances import LARGEST, Variances
@@ -18,6 +18,7 @@ class Motion:
     The pace is how fast the readings have lately been pushing it away from the prediction. A morning's rise
     goes on for hours, and noise of a fixed variance would pass it on to the friction and the offsets. A load
     that the readings hardly show is no calmer for that, so each load also takes on the pace of the others.
+    One among many without a meter has little of its own: what pushes it is mostly the gauges' scatter.
 
     Attributes:
         restlessness: Of each abrupt input, as a factor on the variance that the process model gives it.
@@ -37,6 +38,12 @@ class Motion:
         self._place = {fed: at for at, fed in enumerate(inputs.abrupt.tolist())}
         self._is_load = np.isin(inputs.abrupt, inputs.loads)
         self._is_metered = np.isin(inputs.abrupt, list(inputs.meters))
+        size = np.abs(inputs.process.network.nominal_offtake[inputs.load_nodes]) * ~inputs.is_metered
+        share = np.where(inputs.is_metered, 1.0, size / max(size.sum(), 1e-300))
+        self._distinct = np.ones(len(first))
+        self._distinct[[self._place[fed] for fed in inputs.loads.tolist()]] = (
+            np.minimum(share / priors.DISTINCT, 1.0) ** 2
+        )
         self._pace, self._shown = np.zeros((2, len(first)))
         self._group_motion = 0.0
         self._jumped_at, self._jumped_by = np.full(len(first), -np.inf), np.zeros(len(first))
@@ -51,7 +58,7 @@ class Motion:
         surge = np.maximum(self._pace**2 - self._shown * calm / (2 * priors.PACE_HOURS), 0.0)
         shown = self._shown * self._is_load
         peers = self._is_load * (1 - shown) * (shown @ surge) / max(shown.sum(), 1e-9)
-        return np.asarray(np.sqrt(calm + priors.SURGE_HOURS * (surge + peers)))
+        return np.asarray(np.sqrt(calm + priors.SURGE_HOURS * (self._distinct * surge + peers)))
 
     def usual(self, fed: int) -> float:
         """Return the deviation of an abrupt input while it has no pace."""
@@ -80,7 +87,7 @@ class Motion:
         if not stage.index:
             return
         assert stage.whiteness is not None
-        self._keep_pace(_pushes(outcome.predicted, stage.mean, self._common), frames[-1], stage.whiteness)
+        self._keep_pace(_pushes(outcome, self._common), frames[-1], stage.whiteness)
         jumped = self._note_jumps(stage, frames)
         if stage.hindsight is None or not frames[0].index:
             return
@@ -118,14 +125,13 @@ class Motion:
         self.loading = np.clip(self.loading + together / (self._group_motion + 4 * variance[group]), 0.0, 3.0)
 
 
-def _pushes(predicted: Transition, mean: Vector, common: Indices) -> Vector:
-    """Return the value of each input that would best take the explicit states to `mean`.
+def _pushes(outcome: Outcome, common: Indices) -> Vector:
+    """Return the value of each input that would best take the explicit states to their estimate.
 
     The `common` inputs take what they can in turn, and each of the others gets what they leave.
     """
-    correction, (row, fed, value) = mean[-len(predicted.after) :] - predicted.after, entries(predicted.G)
-    own = np.flatnonzero(predicted.explicit[row[row < len(correction)]])
-    row, fed, value, width = row[own], fed[own], value[own], predicted.G.shape[1]
+    correction = (outcome.stage.mean[-len(outcome.predicted) :] - outcome.predicted)[outcome.explicit]
+    (row, fed, value), width = entries(outcome.driving), outcome.driving.shape[1]
     length, taken = np.maximum(np.bincount(fed, value**2, width), 1e-300), []
     for each in common.tolist():
         moved, column = row[fed == each], value[fed == each]

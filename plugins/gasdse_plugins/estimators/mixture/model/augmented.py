@@ -6,6 +6,7 @@ number of sizes changes.
 """
 
 from collections.abc import Mapping, Sequence
+from copy import copy
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
@@ -13,12 +14,11 @@ import numpy as np
 from scipy.special import expit, logit
 
 from gasdse_framework.interfaces import Indices, Interval, Leak, Mask, Matrix, Sparse, Transition, Vector
-from gasdse_plugins.estimators.mixture.covariance.belief import Root
-from gasdse_plugins.estimators.mixture.covariance.carrying import Errors
+from gasdse_plugins.estimators.mixture.covariance.roots import Patched, Root
 from gasdse_plugins.estimators.mixture.hypotheses.kinds import Hypothesis, Kind
 from gasdse_plugins.estimators.mixture.model.frame import HOUR, Frame
 from gasdse_plugins.estimators.mixture.model.inputs import Inputs
-from gasdse_plugins.sparse import Entries, assemble, entries
+from gasdse_plugins.sparse import Entries, assemble, entries, spliced
 
 # The deviation of the logit of a leak's position, which makes all of its pipe about equally likely.
 POSITION_SPREAD = 1.5
@@ -103,7 +103,7 @@ class Augmented:
         position = expit(logit(place.position) + state[self.positions[slot]])
         return Leak(place.branch, float(rate + state[self.changes[slot]]), float(position))
 
-    def rate_std(self, situation: Situation, slot: int, root: Root | Errors) -> float:
+    def rate_std(self, situation: Situation, slot: int, root: Root | Patched | Matrix) -> float:
         """Return the deviation of that leak's rate, given a root of the covariance."""
         return float(
             np.linalg.norm(root[situation.sized.index(situation.leaks[slot])] + root[self.changes[slot]])
@@ -211,6 +211,16 @@ class Step(Transition):
     @cached_property
     def explicit(self) -> Mask:
         return np.append(np.ones(self._own, bool), self._inner.explicit)
+
+    def regrown(self, final: "Step") -> "Step":
+        """Return it with the derivatives that the explicit states have in the `final` step of its scan.
+
+        Else a load's error would keep its size while the load grows, and the next readings would seem to
+        tell the loads from the friction. The gas keeps the derivatives that the readings were weighed with.
+        """
+        step = copy(self)
+        step.B, step.G = spliced(self.explicit, final.B, self.B), spliced(self.explicit, final.G, self.G)
+        return step
 
     def solve(self, right: Matrix) -> Matrix:
         return np.vstack([right[: self._own], self._inner.solve(right[self._own :])])

@@ -9,6 +9,7 @@ from scipy.sparse.csgraph import depth_first_order
 
 from gasdse_framework.interfaces import Indices, Leak, Mask, ProcessModel, Sensor, Sparse, Transition
 from gasdse_framework.network import Network, Pipe, Valve
+from gasdse_plugins.sparse import entries
 
 MOST_LEAKS = 4
 # Leaks are tried at about this many places, but at no more than so many on one pipe, nor on more pipes.
@@ -34,7 +35,11 @@ class Inputs:
         throttles: The throttling or opening of each of `valves`.
         noise: Each of the process model's disturbances, in its order. The constant ones come last.
         abrupt: Those of `noise` that can jump, and `group`.
-        timing: For each of those, the input that tells when in the step it jumped. They take turns at them.
+        learnt: The inputs whose variance is learnt: `errors`, then `abrupt`.
+        is_setting: Which of `abrupt` someone sets, as a compressor's ratio.
+        ratio_states: The states of the compressors' ratios that are estimated, counted from the end.
+        ratio_spreads: Their deviations at first.
+        timing: For each of `abrupt`, the input that tells when in the step it jumped. They take turns.
         loads: Those of `noise` that move one load.
         moving: How many inputs act in a step; `size` act at the start.
         with_offset: The channels whose offset is a state.
@@ -76,6 +81,15 @@ class Inputs:
         self.moving = self.size - int(is_constant.sum())
         self.disturbance = dict(zip(self.noise.tolist(), disturbances, strict=True))
         self.abrupt = np.append(self.noise[[each.abrupt for each in disturbances]], self.group)
+        flowing = np.concatenate([*map(self.of_kind, ("offtake", "demand", "pressure")), self.group])
+        self.is_setting = ~np.isin(self.abrupt, flowing)
+        self.learnt = np.append(self.errors, self.abrupt)
+
+        state, source, spread = entries(start.G)
+        is_ratio = np.isin(self.noise[source], self.of_kind("ratio"))
+        is_ratio &= np.isin(state, np.flatnonzero(start.explicit))
+        first = np.flatnonzero(is_ratio)[np.unique(source[is_ratio], return_index=True)[1]]
+        self.ratio_states, self.ratio_spreads = state[first] - len(start.after), spread[first]
 
         timings = self.of_kind("timing").tolist()
         self.timing = dict(zip(self.abrupt[:-1].tolist(), cycle(timings), strict=False))

@@ -7,8 +7,9 @@ from gasdse_plugins.estimators.mixture import priors
 from gasdse_plugins.estimators.mixture.model.augmented import POSITION_SPREAD, Augmented, Situation
 from gasdse_plugins.estimators.mixture.model.frame import Frame
 
-# Every place loses this share of the throughput by chance, which keeps its direction in a compressed core.
-_SEEPAGE = 1e-5
+# Every place loses these shares of the throughput and of a typical load at most, by chance. That keeps its
+# direction in a compressed core, and is too little for the step to be solved with.
+_SEEPAGE = 1e-5, 1e-3
 # The timing of a valve moves no flow by more than this many throughputs.
 _MOST_FLOW = 2.0
 
@@ -24,7 +25,9 @@ def spreads(
 ) -> Vector:
     """Return them for a step from the state `mean`, in which the valves stood as `before`."""
     inputs, spread = model.inputs, frame.spread.copy()
-    spread[inputs.losses] = _SEEPAGE * inputs.process.network.throughput * (not inputs.is_exact)
+    if not inputs.is_exact:
+        network = inputs.process.network
+        spread[inputs.losses] = min(_SEEPAGE[0] * network.throughput, _SEEPAGE[1] * network.typical_load)
     for slot, each in situation.leaks.items():
         rate, age = model.leak(situation, slot, mean).rate, frame.index - each.onset
         ordinary, young = np.array(priors.LEAK_DRIFT) * frame.hours**0.5, np.array(priors.YOUNG_LEAK_DRIFT)

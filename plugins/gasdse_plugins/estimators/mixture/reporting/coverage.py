@@ -11,8 +11,7 @@ import numpy as np
 from gasdse_framework.interfaces import Indices, Leak, Matrix, Vector
 from gasdse_framework.network import Network
 from gasdse_plugins.estimators.mixture.covariance.bases import squares
-from gasdse_plugins.estimators.mixture.covariance.update import Update
-from gasdse_plugins.estimators.mixture.hypotheses.bank import Signatures
+from gasdse_plugins.estimators.mixture.hypotheses.bank import Followed
 from gasdse_plugins.estimators.mixture.hypotheses.freezing import FEWEST_REPEATS
 from gasdse_plugins.estimators.mixture.hypotheses.kinds import Kind
 from gasdse_plugins.estimators.mixture.model.augmented import Augmented, Situation
@@ -114,11 +113,8 @@ def _signatures(
     errors, pushed = np.zeros((0, 0)), np.ones(len(fed))
     for _ in range(_STEPS):
         projection = belief.project(step, jacobian, read, watched)
-        Y = projection.sensitivity
-        first = Y.shape[1] - inputs.moving
-        update = Update(Y, np.append(np.ones(first), spread), np.zeros(0, np.intp), np.zeros(0))
-        posterior = projection.posterior(update)
-        signatures, errors = Signatures(update.whitener, Y[:, first:], posterior).advance(errors, fed, pushed)
+        posterior = projection.posterior(projection.update(spread), step)
+        signatures, errors = Followed(posterior, errors, fed, pushed).of(np.arange(len(fed)))
         rows.append(signatures)
         belief, pushed[len(lasting) :] = posterior.belief, 0.0
     return np.vstack(rows)

@@ -7,7 +7,7 @@ from scipy.special import expit
 
 from gasdse_framework.interfaces import Mask, Matrix, Vector
 from gasdse_plugins.estimators.mixture.covariance.belief import Belief
-from gasdse_plugins.estimators.mixture.hypotheses.bank import alike
+from gasdse_plugins.estimators.mixture.hypotheses.bank import alike, sums_of_alike
 from gasdse_plugins.estimators.mixture.hypotheses.kinds import ORDINARY, Hypothesis, Kind, among
 from gasdse_plugins.estimators.mixture.hypotheses.weighing import Weighing
 
@@ -66,9 +66,7 @@ class Doubt:
         probability = np.exp(odds - best)
         probability /= probability.sum(axis=1, keepdims=True) + np.exp(-best)
         newcomers = np.exp(np.minimum(odds[0, :-1], _CERTAIN))
-        likely = np.flatnonzero(newcomers > _LEAST / len(odds[0]))
-        probability[0] = 0.0
-        probability[0, likely] = newcomers[likely] / (1 + alike(bank.gram, likely) @ newcomers)
+        probability[0] = np.append(newcomers / (1 + sums_of_alike(bank.gram, newcomers)), 0.0)
         # The filter's own noise allows for ordinary changes, and a valve's signature is no guide to its size.
         probability[0, self.of_kind(*ORDINARY)] = probability[:, self.of_kind(Kind.VALVE)] = 0.0
         columns = [np.zeros((len(bank.errors), 0))]

@@ -16,7 +16,7 @@ from gasdse_plugins.estimators.mixture.hypotheses.selection import select
 from gasdse_plugins.estimators.mixture.hypotheses.weighing import forgiven
 from gasdse_plugins.estimators.mixture.model.augmented import Augmented, Situation, Step
 from gasdse_plugins.estimators.mixture.model.frame import Frame
-from gasdse_plugins.estimators.mixture.scan.unbiasing import foreseen_sensitivity, without_common_gain
+from gasdse_plugins.estimators.mixture.scan.unbiasing import foreseen_sensitivity, without_untold
 
 # The linearisation is good enough once it predicts every reading within this share of its scatter.
 # A sensor that is very precise is held to a share of its innovation's deviation instead.
@@ -34,8 +34,9 @@ class Attempt:
     """One iteration, and the step that its causes lead to.
 
     Attributes:
+        about: The step that was linearised about.
         H: The measurement model's Jacobian.
-        projection: The belief, carried through the step that was linearised about.
+        projection: The belief, carried through that step.
         foreseen: Y for the core, as it could be known before the readings.
         chosen: The candidates that the search chose, with their widths.
         found: Those as hypotheses.
@@ -52,6 +53,7 @@ class Attempt:
         is_final: Whether another iteration would change nothing.
     """
 
+    about: Step
     H: Sparse
     projection: Projection
     foreseen: Matrix
@@ -87,6 +89,7 @@ class Iteration:
         prior: Of such a hypothesis on each.
         freeze: The log odds that each channel read is frozen.
         iterations: The most linearisations.
+        twin: The same scan under other verdicts on the sensors, whose first linearisation serves this one.
     """
 
     model: Augmented
@@ -101,10 +104,13 @@ class Iteration:
     prior: Ladder
     freeze: Vector
     iterations: int
+    twin: "Iteration | None" = None
 
     @cached_property
     def predicted(self) -> Step:
         """The step without any noise."""
+        if self.twin:
+            return self.twin.predicted
         return self.model.step(self.situation, self.frame, self.mean, np.zeros(len(self.spread)))
 
     def solve(
@@ -173,40 +179,40 @@ class Iteration:
         model, frame, about = self.model, self.frame, last.step if last else self.predicted
         if not last and start is not None and start.any():
             about = model.step(self.situation, frame, self.mean, start)
-        H, projection = self._first_projection if about is self.predicted else self._project(about)
-        Y = projection.sensitivity
-        first = Y.shape[1] - len(self.spread)
+        H, projection, ordinary = self._first if about is self.predicted else self._linearised(about)
+        Y, first = ordinary.sensitivity, ordinary.first
         causes = (
             last.causes if last else np.append(np.zeros(first), 0 * self.spread if start is None else start)
         )
         errors = first + frame.errors
         innovation = (
-            frame.values - model.predict(self.situation, frame, about.after) + Y @ causes - causes[errors]
+            frame.values
+            - model.predict(self.situation, frame, about.after)
+            + Y.times(causes)
+            - causes[errors]
         )
 
-        update = ordinary = self._first_update if about is self.predicted else self._update(Y, self.given)
         if allowed is None:
             chosen, found = (last.chosen, last.found) if last else ({}, ())
         else:
-            chosen, found = self._search(ordinary, Y[:, first + self.candidates], innovation, allowed, last)
+            chosen, found = self._search(ordinary, innovation, allowed, last)
         timed = {model.inputs.timing.get(each.input) for each in self.given + found if each.kind == Kind.JUMP}
         timings = tuple(
             Hypothesis(Kind.TIMING, fed, frame.index, 0.0, 1.0)
             for fed in sorted(filter(None, timed))
-            if (np.abs(Y[:, first + fed]) > _AGREEMENT * self.spread[frame.errors]).any()
+            if (np.abs(Y.of(first + np.array([fed]))[:, 0]) > _AGREEMENT * self.spread[frame.errors]).any()
         )
-        if found or timings:
-            added = Y[:, [first + each.input for each in found]] * np.sqrt([h.variance for h in found])
-            update = self._update(Y, self.given + found + timings, ordinary.covariance + added @ added.T)
-        whitened, core = update.whitener @ innovation, self.belief.core
-        foreseen = last.foreseen if last else foreseen_sensitivity(model, frame, core, Y, innovation)
-        unbiasing = np.zeros(update.size)
-        unbiasing[: foreseen.shape[1]] = (whitened @ update.whitener) @ (foreseen - Y[:, : foreseen.shape[1]])
-        unknowns = unbiasing + update.explain(whitened - update.read(unbiasing))
-        unknowns = without_common_gain(model, frame, self.mean, core, unknowns, update)[:, None]
-        target = update.causes(unknowns)[:, 0]
+        update = ordinary.with_sizes(found).set_apart(timings)
+        whitened, core = update.whitener @ innovation, self._standing
+        of_core = Y.of(slice(core.shape[1]))
+        foreseen = last.foreseen if last else foreseen_sensitivity(model, frame, core, of_core, innovation)
+        unbiasing = np.zeros(len(causes))
+        unbiasing[: foreseen.shape[1]] = (whitened @ update.whitener) @ (foreseen - of_core)
+        multipliers = unbiasing + update.explain(whitened - update.read(unbiasing))
+        multipliers = without_untold(model, frame, self.mean, about, core, multipliers, update)
+        target = update.variances * multipliers
         if last and is_repair:
-            target = causes - update.causes(update.explain(update.whitener @ last.miss)[:, None])[:, 0]
+            target = causes - update.variances * update.explain(update.whitener @ last.miss)
         reached, step = self._approach(causes, target, first)
 
         miss = model.predict(self.situation, frame, step.after) + target[errors] - frame.values
@@ -215,14 +221,16 @@ class Iteration:
         worst = float(np.abs(missed).max(initial=0.0))
         moved = (target - causes)[first:]
         far = first + np.flatnonzero(np.abs(moved) > _FAR * np.maximum(self.spread, 1.0))
-        felt = np.abs(Y[:, far] * moved[far - first]) > noise[:, None]
-        prior, misfit = sum(each.log_odds for each in found) - update.log_determinant / 2, whitened @ whitened
-        score = prior - (misfit + missed @ missed) / 2
+        felt = np.abs(Y.of(far) * moved[far - first]) > noise[:, None]
+        prior = sum(each.log_odds for each in found) - update.log_determinant / 2
+        misfit = float(whitened @ whitened)
+        score = prior - (misfit + float(missed @ missed)) / 2
         explained = max(squares((ordinary.whitener @ innovation)[None])[0] - misfit, 0.0)
         hope = prior - misfit / 2 + forgiven(misfit / 2, explained / 2)
         is_final = worst < _AGREEMENT and bool((felt.sum(axis=0) < 2).all())
-        sizes = update.sizes(unknowns)[:, 0]
+        sizes = update.strength * multipliers[update.struck]
         return Attempt(
+            about,
             H,
             projection,
             foreseen,
@@ -242,36 +250,29 @@ class Iteration:
         )
 
     @cached_property
-    def _first_projection(self) -> tuple[Sparse, Projection]:
-        return self._project(self.predicted)
+    def _first(self) -> tuple[Sparse, Projection, Update]:
+        if not self.twin:
+            return self._linearised(self.predicted)
+        H, projection, _ = self.twin._first
+        projection = projection.with_jacobian(self.model.jacobian(self.situation, self.frame, H))
+        return H, projection, projection.update(self.spread).with_sizes(self.given)
 
     @cached_property
-    def _first_update(self) -> Update:
-        return self._update(self._first_projection[1].sensitivity, self.given)
+    def _standing(self) -> Matrix:
+        return self.belief.core[np.append(self.model.offsets, self.model.inputs.ratio_states)]
 
-    def _update(
-        self, sensitivity: Matrix, hypotheses: tuple[Hypothesis, ...], covariance: Matrix | None = None
-    ) -> Update:
-        first = sensitivity.shape[1] - len(self.spread)
-        struck = first + np.array([each.input for each in hypotheses], np.intp)
-        spread = np.append(np.ones(first), self.spread)
-        # A timing is an input already. It only changes places, to become a state.
-        spread[[first + each.input for each in hypotheses if each.kind == Kind.TIMING]] = 0.0
-        return Update(
-            sensitivity, spread, struck, np.sqrt([each.variance for each in hypotheses]), covariance
-        )
-
-    def _project(self, about: Step) -> tuple[Sparse, Projection]:
+    def _linearised(self, about: Step) -> tuple[Sparse, Projection, Update]:
         H = self.frame.model.jacobian(about.after[-self.model.states :])
         jacobian = self.model.jacobian(self.situation, self.frame, H)
-        return H, self.belief.project(about, jacobian, self.frame.errors, self.watched)
+        projection = self.belief.project(about, jacobian, self.frame.errors, self.watched)
+        return H, projection, projection.update(self.spread).with_sizes(self.given)
 
     def _search(
-        self, ordinary: Update, columns: Matrix, innovation: Vector, allowed: Mask, last: Attempt | None
+        self, ordinary: Update, innovation: Vector, allowed: Mask, last: Attempt | None
     ) -> tuple[dict[int, int], tuple[Hypothesis, ...]]:
         if not allowed.any():
             return {}, ()
-        signatures, read = ordinary.whitener @ columns, len(self.freeze)
+        signatures, read = ordinary.signatures[:, self.candidates], len(self.freeze)
         log_odds, variance = self.prior.log_odds.copy(), self.prior.variance.copy()
         log_odds[~allowed] = -np.inf
         # A frozen reading tells nothing, whatever it is: a wide spike that pays nothing for its width.
@@ -281,7 +282,7 @@ class Iteration:
         )
         prior = Ladder(log_odds, variance, self.prior.mean)
         start, repeating = last.chosen if last else {}, np.flatnonzero(self.freeze > -np.inf).tolist()
-        chosen = select(signatures, ordinary.whitener @ innovation, prior, start, repeating)
+        chosen = select(signatures, ordinary.whitener @ innovation, prior, start, repeating, read)
 
         def hypothesis(candidate: int, rung: int) -> Hypothesis:
             kind = (

@@ -9,19 +9,19 @@ import numpy as np
 from gasdse_framework.interfaces import ComputationError, Indices, Mask, Quantity, Vector
 from gasdse_plugins.estimators.mixture import priors
 from gasdse_plugins.estimators.mixture.covariance.belief import Posterior, mixed
-from gasdse_plugins.estimators.mixture.hypotheses.bank import Bank, Signatures
+from gasdse_plugins.estimators.mixture.hypotheses.bank import Bank
 from gasdse_plugins.estimators.mixture.hypotheses.candidates import Candidates
 from gasdse_plugins.estimators.mixture.hypotheses.freezing import freeze_odds, frozen_evidence, stuck_score
 from gasdse_plugins.estimators.mixture.hypotheses.kinds import MOMENTARY, Hypothesis, Kind
 from gasdse_plugins.estimators.mixture.hypotheses.sizes import revisable
 from gasdse_plugins.estimators.mixture.hypotheses.succession import SPIKE_SCANS, succeed
 from gasdse_plugins.estimators.mixture.hypotheses.weighing import weigh
-from gasdse_plugins.estimators.mixture.model.augmented import Augmented
+from gasdse_plugins.estimators.mixture.model.augmented import Augmented, Situation
 from gasdse_plugins.estimators.mixture.model.frame import Frame
 from gasdse_plugins.estimators.mixture.model.spreads import spreads
 from gasdse_plugins.estimators.mixture.scan.iteration import Attempt, Iteration
 from gasdse_plugins.estimators.mixture.scan.stage import Outcome, Stage, Whiteness
-from gasdse_plugins.sparse import take_rows
+from gasdse_plugins.sparse import entries, take_rows
 
 # What a garbled scan pays for the size of its errors, in log odds, as one width of a ladder would.
 _WIDTH_COST = 1.5
@@ -80,8 +80,19 @@ class Filter:
         self.model, self.candidates, self.horizon = model, candidates, horizon
         self._iterations = iterations
 
-    def draft(self, last: Stage, frame: Frame, given: Sequence[Hypothesis], *, search: bool) -> Draft:
-        """Take the hypotheses `given` to begin in this scan. With `search`, find the momentary ones too."""
+    def draft(
+        self,
+        last: Stage,
+        frame: Frame,
+        given: Sequence[Hypothesis],
+        *,
+        search: bool,
+        like: Draft | None = None,
+    ) -> Draft:
+        """Take the hypotheses `given` to begin in this scan. With `search`, find the momentary ones too.
+
+        A draft that is `like` it differs only in which faults go on.
+        """
         model, inputs = self.model, self.model.inputs
         setting = (
             model.process.evaluate(Quantity.SETTING, last.mean[-model.states :])
@@ -91,7 +102,10 @@ class Filter:
         situation, mix, fresh = succeed(
             model, last.situation, last.mean, last.belief.core, frame, given, setting, self.horizon
         )
-        mean, belief = mixed(last.mean, mix), last.belief.resized(mix, fresh)
+        twin = like.problem if like and _same_states(like.problem.situation, situation) else None
+        mean, belief = (
+            (twin.mean, twin.belief) if twin else (mixed(last.mean, mix), last.belief.resized(mix, fresh))
+        )
         kinds = {each.kind for each in given}
         momentary = tuple(each for each in given if each.kind in (*MOMENTARY, Kind.FREEZE))
         watched = np.append(inputs.is_watched, np.zeros(len(inputs.anchors), bool))
@@ -102,7 +116,7 @@ class Filter:
         def iteration(frame: Frame) -> Iteration:
             struck, prior = self.candidates.momentary(situation, frame, mean)
             known = model, situation, frame, mean, belief, spread, watched, momentary
-            return Iteration(*known, struck, prior, freeze[frame.channels], self._iterations)
+            return Iteration(*known, struck, prior, freeze[frame.channels], self._iterations, twin)
 
         score = last.score + sum(each.log_odds for each in given) + stuck_score(situation.stuck, frame)
         frame = frame.without([*situation.stuck]) if situation.stuck else frame
@@ -122,14 +136,13 @@ class Filter:
         """Bring the belief and the bank up to date."""
         inputs, last, problem, solved = self.model.inputs, draft.last, draft.problem, draft.solved
         frame, innovation, group = problem.frame, solved.innovation, int(inputs.group[0])
-        posterior = solved.projection.posterior(solved.update)
-        of_inputs = solved.projection.sensitivity[:, -len(problem.spread) :][:, : inputs.moving]
-        scan = Signatures(solved.update.whitener, of_inputs, posterior)
+        posterior = solved.projection.posterior(solved.update, solved.about.regrown(solved.step))
         sized = (*problem.given, *solved.found, *solved.timings, *problem.situation.sized)
         mean = self._without_negative_loads(np.append(solved.sizes, solved.step.after), posterior)
-        whiteness, hindsight = Whiteness.of(scan.of_input, innovation, group), None
+        whiteness, hindsight = Whiteness.of(posterior.signatures[:, : inputs.moving], innovation, group), None
         if last.whiteness and last.aftermath is not None:
-            hindsight = last.whiteness + Whiteness.of(scan.of_error(last.aftermath), innovation, group)
+            later = Whiteness.of(posterior.read(last.aftermath), innovation, -1)
+            hindsight = last.whiteness.with_later(later, inputs.learnt)
         begun = (*draft.given, *solved.found)
         stage = Stage(
             index=frame.index,
@@ -141,26 +154,37 @@ class Filter:
             begun=begun,
             frozen=frozen_evidence(last.frozen, frame, whiteness, begun),
             whiteness=whiteness,
-            aftermath=scan.left_by_input,
+            aftermath=posterior.left.take(inputs.learnt, axis=1),
             hindsight=hindsight,
         )
-        stage = replace(stage, bank=self._bank(stage, frame, scan, innovation, problem.watched.copy()))
-        return Outcome(stage, posterior.root, solved.H, problem.predicted)
+        seen = innovation, whiteness.information, whiteness.score
+        stage = replace(stage, bank=self._bank(stage, frame, posterior, seen, problem.watched.copy()))
+        step = problem.predicted
+        return Outcome(
+            stage, posterior.root, solved.H, step.after, step.explicit, take_rows(step.G, step.explicit)
+        )
 
-    def _bank(self, stage: Stage, frame: Frame, scan: Signatures, innovation: Vector, watched: Mask) -> Bank:
+    def _bank(
+        self,
+        stage: Stage,
+        frame: Frame,
+        posterior: Posterior,
+        seen: tuple[Vector, Vector, Vector],
+        watched: Mask,
+    ) -> Bank:
         model, situation, inputs = self.model, stage.situation, self.model.inputs
         levels = model.levels(situation, frame, stage.mean)
         lasting = levels.copy()
         lasting[inputs.rates] = 0.0
         watched[self.candidates.suspects(situation, ())] = True
         born = self.candidates.born(stage, frame, watched)
-        bank, signatures = stage.bank.advanced(frame, scan, innovation, born, (-levels, -lasting))
-        sizes = revisable(model, replace(stage, bank=bank), self.horizon)
+        bank, scan = stage.bank.advanced(frame, posterior, seen, born, (-levels, -lasting))
+        sizes = revisable(model, stage, self.horizon, scan.errors_in)
         odds = weigh(bank, sizes, frame.index).odds.max(axis=0)
         scans = np.where(bank.kind == Kind.SPIKE, min(SPIKE_SCANS, self.horizon), self.horizon)
         is_void = (frame.index - bank.onset >= scans) | ((bank.kind == Kind.END) & (levels[bank.input] == 0))
         is_void |= ~np.append(watched, np.ones(inputs.size - len(watched), bool))[bank.input]
-        return bank.pruned(bank.likeliest(np.where(is_void, -np.inf, odds)), signatures)
+        return bank.pruned(bank.likeliest(np.where(is_void, -np.inf, odds)), scan)
 
     def _without_negative_loads(self, mean: Vector, posterior: Posterior) -> Vector:
         """Return the likeliest state near `mean` in which no consumer without a meter supplies gas.
@@ -176,11 +200,17 @@ class Filter:
         rows = take_rows(model.process.jacobian(Quantity.OFFTAKE, mean[own]), nodes)
         variance = posterior.root.of_last(model.states).variance(rows)
         is_unsure = offtake[nodes] ** 2 < _SURE**2 * variance
-        core = (rows @ posterior.belief.core[own])[is_unsure]
+        read = np.unique(entries(rows)[1])
+        core = (rows[:, read].toarray() @ posterior.belief.core[read - model.states])[is_unsure]
         covariance = core @ core.T
         covariance[np.diag_indices_from(covariance)] = 1.001 * variance[is_unsure]
         shift = core.T @ np.linalg.solve(covariance, offtake[nodes[is_unsure], None])
         return np.asarray(mean - posterior.belief.traced(posterior.belief.trace(shift), slice(None))[:, 0])
+
+
+def _same_states(one: Situation, other: Situation) -> bool:
+    sizes = [[(each.input, each.onset, each.variance) for each in side.sized] for side in (one, other)]
+    return sizes[0] == sizes[1]
 
 
 def _solve(

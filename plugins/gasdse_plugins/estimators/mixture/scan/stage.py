@@ -4,12 +4,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gasdse_framework.interfaces import Matrix, Sparse, Vector
+from gasdse_framework.interfaces import Indices, Mask, Matrix, Sparse, Vector
 from gasdse_plugins.estimators.mixture.covariance.bases import squares
-from gasdse_plugins.estimators.mixture.covariance.belief import Belief, Root
+from gasdse_plugins.estimators.mixture.covariance.belief import Belief
+from gasdse_plugins.estimators.mixture.covariance.roots import Root
 from gasdse_plugins.estimators.mixture.hypotheses.bank import Bank
 from gasdse_plugins.estimators.mixture.hypotheses.kinds import Hypothesis
-from gasdse_plugins.estimators.mixture.model.augmented import Situation, Step
+from gasdse_plugins.estimators.mixture.model.augmented import Situation
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,10 +31,11 @@ class Whiteness:
         redundancy = variance[: len(self.score)] * self.information
         return redundancy, self.score**2 / np.maximum(self.information, 1e-300)
 
-    def __add__(self, other: "Whiteness") -> "Whiteness":
-        return Whiteness(
-            self.information + other.information, self.score + other.score, self.with_group + other.with_group
-        )
+    def with_later(self, later: "Whiteness", inputs: Indices) -> "Whiteness":
+        """Return it with the part of a later scan, which is for these inputs only."""
+        sums = np.array([self.information, self.score, self.with_group])
+        sums[:, inputs] += [later.information, later.score, later.with_group]
+        return Whiteness(*sums)
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,7 +52,7 @@ class Stage:
         begun: The hypotheses whose onset is this scan.
         frozen: How much likelier each channel's run of repeats is if it is frozen, as a logarithm.
         whiteness: Of this scan's inputs.
-        aftermath: The trace of the error that each of them leaves.
+        aftermath: The trace of the error that each of them leaves, if its variance is learnt.
         hindsight: The whiteness of the scan before, with this scan's readings too.
     """
 
@@ -75,10 +77,14 @@ class Outcome:
         stage: It.
         root: Of its covariance.
         H: The measurement model's Jacobian.
-        predicted: The step before the readings.
+        predicted: The state before the readings.
+        explicit: Which of its states need no solve.
+        driving: The derivative of those by the inputs.
     """
 
     stage: Stage
     root: Root
     H: Sparse
-    predicted: Step
+    predicted: Vector
+    explicit: Mask
+    driving: Sparse
