@@ -196,7 +196,7 @@ class Step(Transition):
         leaks: Mapping[int, Leak],
     ) -> None:
         self.before, self.after = before, after
-        self._model, self._situation, self._frame = model, situation, frame
+        self._model, self._situation, self.frame = model, situation, frame
         self._inner, self._interval, self._leaks = inner, interval, leaks
         self._own = len(after) - model.states
 
@@ -216,7 +216,7 @@ class Step(Transition):
         """Return it with the derivatives that the explicit states have in the `final` step of its scan.
 
         Else a load's error would keep its size while the load grows, and the next readings would seem to
-        tell the loads from the friction. The gas keeps the derivatives that the readings were weighed with.
+        tell the loads from the friction. The gas keeps the equations that the readings were weighed with.
         """
         step = copy(self)
         step.B, step.G = spliced(self.explicit, final.B, self.B), spliced(self.explicit, final.G, self.G)
@@ -233,7 +233,7 @@ class Step(Transition):
 
     @cached_property
     def _matrices(self) -> tuple[Sparse, Sparse]:
-        model, frame, own, size = self._model, self._frame, self._own, len(self.after)
+        model, frame, own, size = self._model, self.frame, self._own, len(self.after)
         inputs, sizes, offsets = model.inputs, np.arange(len(self._situation.sized)), model.offsets + size
         row, column, value = entries(self._inner.B)
         by_state: list[Entries] = [

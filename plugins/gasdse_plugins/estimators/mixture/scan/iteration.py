@@ -71,6 +71,13 @@ class Attempt:
     hope: float
     is_final: bool
 
+    @property
+    def carrier(self) -> Step:
+        """The step that the errors go through. A very precise sensor would feel it if two were mixed."""
+        scatter = np.sqrt(self.update.variances[self.update.first + self.about.frame.errors])
+        is_felt = (scatter < _FINEST * self.update.deviation).any()
+        return self.about if is_felt else self.about.regrown(self.step)
+
 
 @dataclass(frozen=True, eq=False)
 class Iteration:

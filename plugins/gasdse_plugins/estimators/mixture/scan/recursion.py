@@ -136,7 +136,7 @@ class Filter:
         """Bring the belief and the bank up to date."""
         inputs, last, problem, solved = self.model.inputs, draft.last, draft.problem, draft.solved
         frame, innovation, group = problem.frame, solved.innovation, int(inputs.group[0])
-        posterior = solved.projection.posterior(solved.update, solved.about.regrown(solved.step))
+        posterior = solved.projection.posterior(solved.update, solved.carrier)
         sized = (*problem.given, *solved.found, *solved.timings, *problem.situation.sized)
         mean = self._without_negative_loads(np.append(solved.sizes, solved.step.after), posterior)
         whiteness, hindsight = Whiteness.of(posterior.signatures[:, : inputs.moving], innovation, group), None
