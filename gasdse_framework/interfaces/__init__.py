@@ -3,6 +3,7 @@
 from gasdse_framework.arrays import Indices, Mask, Matrix, Sparse, Vector
 from gasdse_framework.compiled import compiled
 from gasdse_framework.errors import ComputationError, InputError, listing, nearest
+from gasdse_framework.interfaces.alarm import Alarm
 from gasdse_framework.interfaces.boundary import Boundary, Interval, Leak
 from gasdse_framework.interfaces.covariance import Covariance, DenseCovariance, FactoredCovariance
 from gasdse_framework.interfaces.differences import numerical_jacobian
@@ -17,6 +18,7 @@ from gasdse_framework.interfaces.source import NetworkSource
 from gasdse_framework.interfaces.transition import Transition
 
 __all__ = [
+    "Alarm",
     "Boundary",
     "ComputationError",
     "Covariance",

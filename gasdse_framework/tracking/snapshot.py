@@ -7,7 +7,16 @@ from functools import cached_property
 import numpy as np
 
 from gasdse_framework.arrays import Vector
-from gasdse_framework.interfaces import Covariance, Estimate, Event, ProcessModel, Quantity, Sensor, Status
+from gasdse_framework.interfaces import (
+    Alarm,
+    Covariance,
+    Estimate,
+    Event,
+    ProcessModel,
+    Quantity,
+    Sensor,
+    Status,
+)
 from gasdse_framework.interfaces.sensors import Time
 from gasdse_framework.network import Network
 
@@ -60,6 +69,7 @@ class Snapshot(Profile):
         parameters: The value and deviation of each thing that the process model learns.
         estimate: What the estimator returned.
         offsets: The standing offset of each sensor whose offset is learnt, and its deviation, in its unit.
+        alarms: Those that stand after this scan, and those that it ended. None if no tracker made it.
     """
 
     sensors: Sequence[Sensor]
@@ -71,6 +81,12 @@ class Snapshot(Profile):
     parameters: Mapping[str, tuple[float, float]]
     estimate: Estimate
     offsets: Mapping[str, tuple[float, float]] = field(default_factory=dict)
+    alarms: Sequence[Alarm] | None = None
+
+    @property
+    def standing(self) -> tuple[Alarm, ...]:
+        """The alarms that stand after this scan."""
+        return tuple(alarm for alarm in self.alarms or () if alarm.end is None)
 
 
 class Parameters(Mapping[str, tuple[float, float]]):

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 
 from gasdse_framework.calibration import CalibrationSource
 from gasdse_framework.errors import ComputationError
-from gasdse_framework.interfaces import Event
+from gasdse_framework.interfaces import Alarm, Event
 from gasdse_framework.live.clock import EARLIEST, SECOND, Clock, Instant
 from gasdse_framework.live.following.alarms import Alarms
 from gasdse_framework.live.following.gathering import Gatherer
@@ -41,6 +41,11 @@ class View:
     coasted: Profile | None = None
     outlook: Outlook | None = None
     standing: Sequence[tuple[Instant, Event]] = ()
+
+    @property
+    def alarms(self) -> tuple[Alarm, ...]:
+        """All that stands in the last scan and in the look-ahead."""
+        return self.last.standing if self.last else ()
 
 
 class Follower:
