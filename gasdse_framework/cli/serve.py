@@ -102,6 +102,7 @@ def run_service(make: "Callable[[], Service]", host: str, port: int, token_file:
     from gasdse_framework.live.web import Server
 
     with (
+        _logged(),
         Server(host, port, token_file) as server,
         make() as service,
         server.showing(service),
@@ -120,15 +121,22 @@ class _Terminal(logging.Handler):
 
 
 @contextmanager
-def _attended(service: "Service") -> Iterator[None]:
-    """Give the process over to a service: its log, its signals, and quick turns among its threads."""
+def _logged() -> Iterator[None]:
+    """Print the service's log, which begins while its store is opened."""
     with ExitStack() as undo:
         log, handler = logging.getLogger("gasdse"), _Terminal()
         undo.callback(log.setLevel, log.level)
         undo.callback(log.removeHandler, handler)
-        undo.callback(sys.setswitchinterval, sys.getswitchinterval())
         log.setLevel(logging.INFO)
         log.addHandler(handler)
+        yield
+
+
+@contextmanager
+def _attended(service: "Service") -> Iterator[None]:
+    """Give the process over to a service: its signals, and quick turns among its threads."""
+    with ExitStack() as undo:
+        undo.callback(sys.setswitchinterval, sys.getswitchinterval())
         sys.setswitchinterval(_SWITCH_SECONDS)
         # A full collection would go through all that the libraries have loaded, and stop every thread.
         gc.freeze()

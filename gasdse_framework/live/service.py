@@ -85,7 +85,8 @@ class Service:
         # Before the store is made, so that a mistyped URL leaves none behind.
         plugin.setup(subscription(url, first.sensors, timing.step, "", format))
 
-        self.timing, self.store = timing, Store.to_write(store, first.network, first.measurement.sensors)
+        self.timing = timing
+        self.store = Store.to_write(store, first.network, first.measurement.sensors, first.sensors)
         try:
             plugin.setup(subscription(url, first.sensors, timing.step, self.store.fact("name"), format))
             gatherer = Gatherer(first.sensors, plugin.by_exception)

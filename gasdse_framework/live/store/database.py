@@ -1,44 +1,33 @@
-"""The SQLite file: its lock, its format, its transactions, and its errors in plain words."""
+"""The SQLite file: its lock, its connections and its transactions."""
 
 import sqlite3
 import threading
 from collections.abc import Iterator
 from contextlib import ExitStack, closing, contextmanager
-from importlib.resources import files
 from pathlib import Path
 
-from gasdse_framework.errors import GasdseError, InputError
+from gasdse_framework.errors import InputError
+from gasdse_framework.live.store import files, format1, migration
 
-STORE_FILE = "store.sqlite"
-FORMAT_VERSION = 1
-
-_LOCK_FILE = "service.lock"
-_APPLICATION_ID = int.from_bytes(b"gasd")
 _BUSY_SECONDS = 30.0
 _WAL_BYTES = 16_000_000
 
 
-class StoreError(GasdseError, OSError):
-    """The store cannot be written or read."""
-
-
 class Database:
-    """One writer, under a lock that the system lifts if the process dies, and any number of readers."""
+    """One writer, under a lock that the system lifts if the process dies, and any number of readers.
+
+    The writer makes the store if there is none, and brings an older one to the present format.
+    """
 
     def __init__(self, folder: Path, *, write: bool) -> None:
-        self.folder, self._path = folder, folder / STORE_FILE
+        self.folder, self._path = folder, folder / files.STORE_FILE
         self._turn, self._resources = threading.RLock(), ExitStack()
-        if not (write or self._path.is_file()):
-            raise InputError(
-                f"{folder} is no store: it has no {STORE_FILE}. Give the --store of gasdse serve."
-            )
         with ExitStack() as undo:
             undo.push(self._resources)
             if write:
                 self._open_to_write()
             else:
-                with self.reading() as connection:
-                    self._check(connection)
+                self._open_to_read()
             undo.pop_all()
 
     def close(self) -> None:
@@ -49,7 +38,7 @@ class Database:
     @contextmanager
     def writing(self) -> Iterator[sqlite3.Connection]:
         """Yield a transaction, which is on the disk when the outermost block has ended."""
-        with self._turn, self._explained():
+        with self._turn, files.explained(self._path):
             if self._writer.in_transaction:
                 yield self._writer
                 return
@@ -59,17 +48,39 @@ class Database:
 
     @contextmanager
     def reading(self) -> Iterator[sqlite3.Connection]:
-        """Yield a connection of its own, which holds up no writer."""
-        uri = f"{self._path.absolute().as_uri()}?mode=ro"
-        with self._explained(), closing(sqlite3.connect(uri, _BUSY_SECONDS, uri=True)) as connection:
-            yield connection
+        """Yield a connection of its own, which sees the store as it is now and holds up no writer."""
+        with files.explained(self._path), closing(self._reader()) as sql:
+            yield sql
+
+    def shrink(self) -> None:
+        """Fold the write-ahead log into the file, which only then gives up the pages that were freed."""
+        with self._turn, files.explained(self._path):
+            if not self._writer.in_transaction:
+                # It must not wait for a reader, which may be an export that takes minutes.
+                self._writer.executescript(
+                    "PRAGMA busy_timeout = 0; PRAGMA wal_checkpoint(TRUNCATE);"
+                    f"PRAGMA busy_timeout = {_BUSY_SECONDS * 1000:.0f}"
+                )
+
+    def _open_to_read(self) -> None:
+        files.refuse_remains(self.folder)
+        if not self._path.is_file():
+            raise InputError(
+                f"{self.folder} is no store: it has no {files.STORE_FILE}. Give the --store of gasdse serve."
+            )
+        self._version()
 
     def _open_to_write(self) -> None:
         from filelock import FileLock, Timeout
 
+        draft = self.folder / files.FIRST_DRAFT
         try:
             self.folder.mkdir(parents=True, exist_ok=True)
-            self._resources.enter_context(FileLock(self.folder / _LOCK_FILE, timeout=0, thread_local=False))
+            files.refuse_remains(self.folder)
+            if not self._path.exists():
+                draft.touch()
+            lock = FileLock(self.folder / files.LOCK_FILE, timeout=0, thread_local=False)
+            self._resources.enter_context(lock)
         except Timeout:
             raise InputError(
                 f"{self.folder}: another service is running on this store. Stop it, or give another --store."
@@ -77,37 +88,43 @@ class Database:
         except OSError as error:
             cause = "a file is in the way" if isinstance(error, FileExistsError) else error.strerror
             raise InputError(f"{self.folder}: the store cannot go here: {cause}.") from None
-        with self._explained():
+        if not self._path.exists():
+            with files.explained(self._path), files.drafting(draft):
+                pass
+            files.install(draft)
+        elif self._version() == format1.VERSION:
+            migration.migrate(self._path)
+        files.mark(self.folder)
+        with files.explained(self._path):
             writer = sqlite3.connect(self._path, _BUSY_SECONDS, isolation_level=None, check_same_thread=False)
             self._writer = self._resources.enter_context(closing(writer))
-            if writer.execute("SELECT count(*) FROM sqlite_master").fetchone() == (0,):
-                schema = (files(__package__) / "schema.sql").read_text("utf-8")
-                marks = f"PRAGMA application_id = {_APPLICATION_ID}; PRAGMA user_version = {FORMAT_VERSION};"
-                writer.executescript(f"BEGIN; {schema} {marks} COMMIT;")
-            self._check(writer)
             # FULL, since a reading is acknowledged once it is committed, and must then outlast a power cut.
             writer.executescript("PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL")
-            writer.execute(f"PRAGMA journal_size_limit = {_WAL_BYTES}")
+            # Some builds of SQLite overwrite all that is deleted, which would double the cost of pruning.
+            writer.executescript(f"PRAGMA journal_size_limit = {_WAL_BYTES}; PRAGMA secure_delete = OFF")
 
-    def _check(self, connection: sqlite3.Connection) -> None:
-        if connection.execute("PRAGMA application_id").fetchone() != (_APPLICATION_ID,):
-            raise InputError(f"{self._path} is not a store of gasdse. Give another folder.")
-        (version,) = connection.execute("PRAGMA user_version").fetchone()
-        if version != FORMAT_VERSION:
-            raise InputError(f"{self._path} has format {version}, but this gasdse reads {FORMAT_VERSION}.")
+    def _version(self) -> int:
+        with self.reading() as sql:
+            return files.version(sql, self._path)
 
-    @contextmanager
-    def _explained(self) -> Iterator[None]:
+    def _reader(self) -> sqlite3.Connection:
         try:
-            yield
-        except sqlite3.DatabaseError as error:
-            code = getattr(error, "sqlite_errorcode", 0) & 0xFF
-            if code in (sqlite3.SQLITE_NOTADB, sqlite3.SQLITE_CORRUPT):
-                raise InputError(f"{self._path} is damaged, or is not a store: {error}.") from error
-            # A quota or a limit on the size of files shows as an error of input and output.
-            if code in (sqlite3.SQLITE_FULL, sqlite3.SQLITE_IOERR):
-                raise StoreError(
-                    f"{self._path} cannot be written: the disk is full or failing ({error}). What it "
-                    "holds is safe. Make room or shorten --keep, and start again."
-                ) from error
-            raise StoreError(f"{self._path} cannot be used: {error}.") from error
+            return self._connected("mode=ro")
+        except sqlite3.OperationalError as error:
+            if files.error_code(error) not in (sqlite3.SQLITE_CANTOPEN, sqlite3.SQLITE_READONLY):
+                raise
+        # A reader shares an index of the write-ahead log with the writer. In a read-only folder it cannot
+        # make one. But if there is none, no service is running, and the reader needs no locks.
+        if not self._path.with_name(f"{files.STORE_FILE}-wal").exists():
+            return self._connected("immutable=1")
+        return self._connected("mode=ro&vfs=unix-none", "PRAGMA locking_mode = EXCLUSIVE")
+
+    def _connected(self, parameters: str, *settings: str) -> sqlite3.Connection:
+        uri = f"{self._path.absolute().as_uri()}?{parameters}"
+        with ExitStack() as undo:
+            sql = undo.enter_context(closing(sqlite3.connect(uri, _BUSY_SECONDS, uri=True)))
+            # SQLite opens the files, and fixes what a transaction sees, only at the first read.
+            for statement in (*settings, "BEGIN", "PRAGMA user_version"):
+                sql.execute(statement).fetchall()
+            undo.pop_all()
+        return sql

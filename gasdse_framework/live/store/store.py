@@ -1,29 +1,28 @@
 """What the store holds, in the service's own types."""
 
-import json
-import secrets
 import sqlite3
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager
 from dataclasses import asdict, astuple, dataclass
+from functools import cache
 from pathlib import Path
-from typing import Any, NamedTuple, Self
+from typing import Any, NamedTuple, Protocol, Self
 
 import numpy as np
 
-from gasdse_framework.arrays import Matrix, Vector
-from gasdse_framework.errors import InputError, listing
-from gasdse_framework.interfaces import Event, Scan, Sensor
+from gasdse_framework.arrays import Vector
+from gasdse_framework.errors import InputError
+from gasdse_framework.interfaces import Alarm, Event, Scan, Sensor
 from gasdse_framework.live.clock import EARLIEST, LATEST, Clock, Instant
-from gasdse_framework.live.store import packing
+from gasdse_framework.live.store import facts, format1, format2, naming, pruning
 from gasdse_framework.live.store.database import Database
+from gasdse_framework.live.store.records import ProfileRecord, ScanRecord, saved_alarms
+from gasdse_framework.live.store.register import Column, Register
 from gasdse_framework.network import Network
 from gasdse_framework.tracking.forecast import Forecast
 from gasdse_framework.tracking.snapshot import Snapshot
 
 _EVENT = "kind, element, message, value, unit"
-# Old readings go in slices of this many, so that the feed never waits long for its turn to write.
-_PRUNED_AT_ONCE = 200_000
 
 
 class Entry(NamedTuple):
@@ -44,55 +43,56 @@ class Outlook:
     leak_coverage: Vector | None
 
 
+class _Format(Protocol):
+    """What the modules `format1` and `format2` both read."""
+
+    READINGS: str
+    register: Callable[[sqlite3.Connection], tuple[Register, list[Column]]]
+    scans: Callable[[sqlite3.Connection, Instant, Instant], Iterator[ScanRecord]]
+    forecast: Callable[[sqlite3.Connection], list[tuple[Instant, ProfileRecord]]]
+    checkpoint: Callable[[Any], Any]
+
+
 class Store:
     """A folder with one SQLite file. Any thread may call any method.
 
     Attributes:
         network: That of the service that ran last.
-        sensors: Its sensors, as results show them. Results of earlier ones are arranged to match.
+        sensors: Its sensors, as results show them. What earlier ones left is arranged and converted to match.
         clock: None until the first reading.
     """
 
     def __init__(self, database: Database) -> None:
         self._database, self.folder = database, database.folder
-        if (network := self.fact("network")) is None:
-            raise InputError(f"{self.folder} is empty: no service has started on it.")
-        self.network = packing.unpack_network(network)
-        self.sensors = packing.unpack_sensors(self.fact("sensors"))
-        self.clock = Clock(**clock) if (clock := self.fact("clock")) else None
-        names = [sensor.name for sensor in self.sensors]
-        ids = dict(self._rows("SELECT name, id FROM sensors"))
-        self._ids = [ids[name] for name in names]
-        self._positions = {id: position for position, id in enumerate(self._ids)}
-        self._layouts: dict[int, list[int]] = {}
-        for id, layout in self._rows("SELECT id, names FROM layouts"):
-            places = {name: place for place, name in enumerate(json.loads(layout))}
-            self._layouts[id] = [places.get(name, -1) for name in names]
-            if list(places) == names:
-                self._layout = id
+        with database.reading() as sql:
+            if (network := facts.network(sql)) is None:
+                raise InputError(f"{self.folder} is empty: no service has started on it.")
+            self.network, self.sensors = network, facts.sensors(sql)
+            self.clock = Clock(**clock) if (clock := facts.read(sql, "clock")) else None
+            self._register, self._columns = _format(sql).register(sql)
+        self._positions = {id: position for position, (id, _) in enumerate(self._columns)}
 
     @classmethod
     def to_read(cls, folder: Path) -> Self:
-        """Open a store, also while its service runs."""
+        """Open a store of any format without changing it, also while its service runs."""
         return cls(Database(folder.expanduser(), write=False))
 
     @classmethod
-    def to_write(cls, folder: Path, network: Network, sensors: Sequence[Sensor]) -> Self:
-        """Open or make the store of a service. One that is in use or of another network is refused."""
-        database, names = Database(folder.expanduser(), write=True), [sensor.name for sensor in sensors]
+    def to_write(
+        cls, folder: Path, network: Network, sensors: Sequence[Sensor], listed: Sequence[Sensor] | None = None
+    ) -> Self:
+        """Open or make the store of a service. One that is in use or of another network is refused.
+
+        `sensors` are as results show them. `listed` are as in their table, where a counter is not a rate.
+        """
+        database = Database(folder.expanduser(), write=True)
         try:
             with database.writing() as sql:
-                known = dict(sql.execute("SELECT name, value FROM facts WHERE name IN ('network', 'name')"))
-                if known:
-                    _check_network(folder, packing.unpack_network(json.loads(known["network"])), network)
-                else:
-                    # MQTT promises no more than 23 characters for a client's name.
-                    _set_facts(sql, {"name": f"gasdse{secrets.token_hex(8)}"})
-                _set_facts(
-                    sql, {"network": packing.pack_network(network), "sensors": [*map(asdict, sensors)]}
-                )
-                sql.executemany("INSERT OR IGNORE INTO sensors (name) VALUES (?)", zip(names))
-                sql.execute("INSERT OR IGNORE INTO layouts (names) VALUES (?)", [json.dumps(names)])
+                facts.set_plant(sql, folder, network, sensors)
+                register, _ = format2.register(sql)
+                columns = register.enrol(sensors, [each.total_of is not None for each in listed or sensors])
+                format2.set_register(sql, register, columns)
+                naming.settle_name(sql, database.folder)
             return cls(database)
         except BaseException:
             database.close()
@@ -114,13 +114,13 @@ class Store:
 
     def fact(self, name: str, default: Any = None) -> Any:
         """Return what `note` was last given under this name."""
-        found = self._rows("SELECT value FROM facts WHERE name = ?", name)
-        return json.loads(found[0][0]) if found else default
+        with self._database.reading() as sql:
+            return facts.read(sql, name, default)
 
-    def note(self, **facts: object) -> None:
+    def note(self, **things: object) -> None:
         """Keep things that JSON can hold."""
         with self._database.writing() as sql:
-            _set_facts(sql, facts)
+            facts.write(sql, **things)
 
     def notes(self, forecast: Forecast | None) -> list[str]:
         """Return what the service assumed or left out, also in this forecast."""
@@ -136,8 +136,9 @@ class Store:
     def add_reading(self, entry: Entry, *, used: bool) -> bool:
         """Keep a reading. Return False if its sensor already has one at that time."""
         with self._database.writing() as sql:
-            row = entry.time, self._ids[entry.sensor], entry.value, entry.good, used
-            return sql.execute("INSERT OR IGNORE INTO readings VALUES (?, ?, ?, ?, ?)", row).rowcount == 1
+            id, unit = self._columns[entry.sensor]
+            row = entry.time, id, entry.value, entry.good, used, unit
+            return sql.execute("INSERT OR IGNORE INTO readings VALUES (?, ?, ?, ?, ?, ?)", row).rowcount == 1
 
     def set_aside(self, until: Instant, after: Instant = EARLIEST) -> int:
         """Keep the readings of a span out of all scans, and return how many there were."""
@@ -151,15 +152,19 @@ class Store:
         return int(found[0][0]) if found else None
 
     def readings(self, after: Instant, until: Instant) -> list[Entry]:
-        """Return the readings to be used of a span, in time order."""
-        rows = self._rows(
-            "SELECT time, sensor, value, good FROM readings WHERE time > ? AND time <= ? AND used ORDER BY 1",
-            after,
-            until,
-        )
-        return [
-            Entry(t, self._positions[id], v, bool(good)) for t, id, v, good in rows if id in self._positions
-        ]
+        """Return the readings to be used of a span, in time order and in their sensors' present units."""
+        with self._database.reading() as sql:
+            query = f"{_format(sql).READINGS} WHERE time > ? AND time <= ? AND used ORDER BY time"
+            rows = sql.execute(query, (after, until)).fetchall()
+        entries = []
+        for time, id, value, good, _, unit in rows:
+            if (sensor := self._positions.get(id)) is None:
+                continue
+            if value is not None and (id, unit) != self._columns[sensor]:
+                gain, shift = self._register.conversion((id, unit), self._columns[sensor])
+                value = value * gain + shift
+            entries.append(Entry(time, sensor, value, bool(good)))
+        return entries
 
     def latest(self) -> dict[int, Instant]:
         """Return what `set_latest` was given, by the sensors' positions."""
@@ -169,40 +174,43 @@ class Store:
     def set_latest(self, times: Mapping[int, Instant]) -> None:
         """Keep the time of some sensors' latest readings."""
         with self._database.writing() as sql:
-            rows = ((time, self._ids[sensor]) for sensor, time in times.items())
+            rows = ((time, self._columns[sensor][0]) for sensor, time in times.items())
             sql.executemany("UPDATE sensors SET latest = ? WHERE id = ?", rows)
 
     # Results
 
     def add_scan(self, time: Instant, scan: Scan, snapshot: Snapshot) -> None:
         """Keep a scan and its estimate."""
-        judged, parameters = snapshot.estimate.status is not None, json.dumps(dict(snapshot.parameters))
-        numbers = packing.pack_profile(snapshot), packing.pack_sensors(scan, snapshot)
+        record = ScanRecord.of(time, self._columns, scan, snapshot)
         with self._database.writing() as sql:
-            sql.execute(
-                "INSERT INTO scans VALUES (?, ?, ?, ?, ?, ?)",
-                (time, self._layout, judged, parameters, *numbers),
-            )
+            format2.add_scan(sql, record)
 
-    def scan_times(self, start: Instant = EARLIEST, end: Instant = LATEST, last: int = -1) -> list[Instant]:
-        """Return the times of the scans from `start` to `end`, or of the `last` so many of them."""
-        query = "SELECT time FROM scans WHERE time BETWEEN ? AND ? ORDER BY time DESC LIMIT ?"
-        return [time for (time,) in reversed(self._rows(query, start, end, last))]
+    def set_alarms(self, pairs: Iterable[tuple[Instant, Sequence[Alarm] | None]]) -> None:
+        """Replace the alarms of the stored scans at these times."""
+        saved = [(time, saved_alarms(alarms, self.network)) for time, alarms in pairs]
+        with self._database.writing() as sql:
+            for time, alarms in saved:
+                format2.set_alarms(sql, time, alarms)
+
+    def scan_times(
+        self, start: Instant = EARLIEST, end: Instant = LATEST, last: int = -1, *, first: int = -1
+    ) -> list[Instant]:
+        """Return the times of the scans from `start` to `end`, or of the `last` or `first` so many."""
+        return [time for (time,) in self._span("SELECT time FROM scans", start, end, last, first)]
 
     def last_scan(self) -> Instant | None:
         """Return the time of the last scan."""
         return next(iter(self.scan_times(last=1)), None)
 
-    def scans(self, start: Instant) -> Iterator[Scan]:
-        """Yield the scans from `start` on, as the tracker was given them."""
-        for time, rows, *_ in self._scan_rows(start, LATEST):
-            yield packing.unpack_scan(time, rows)
+    def scans(self, start: Instant, end: Instant = LATEST) -> Iterator[Scan]:
+        """Yield the scans from `start` to `end`, as the tracker was given them."""
+        for record in self._records(start, end):
+            yield record.scan(self._clock().time(record.time))
 
     def snapshots(self, start: Instant, end: Instant = LATEST) -> Iterator[Snapshot]:
         """Yield the estimates from `start` to `end`, without their events."""
-        for time, rows, judged, parameters, packed in self._scan_rows(start, end):
-            profile = packing.unpack_profile(self.network, time, packed)
-            yield packing.unpack_snapshot(profile, self.sensors, rows, judged, json.loads(parameters))
+        for record in self._records(start, end):
+            yield record.snapshot(self._clock().time(record.time), self.network, self.sensors)
 
     def add_events(self, time: Instant, events: Iterable[Event]) -> None:
         """Keep events that became known at `time`."""
@@ -211,24 +219,23 @@ class Store:
             sql.executemany(f"INSERT INTO events (time, {_EVENT}) VALUES (?, ?, ?, ?, ?, ?)", rows)
 
     def events(
-        self, start: Instant = EARLIEST, end: Instant = LATEST, last: int = -1
+        self, start: Instant = EARLIEST, end: Instant = LATEST, last: int = -1, *, first: int = -1
     ) -> list[tuple[Instant, Event]]:
-        """Return the events from `start` to `end`, or the `last` so many of them, oldest first."""
-        query = f"SELECT time, {_EVENT} FROM events WHERE time BETWEEN ? AND ?"
-        query += " ORDER BY time DESC, id DESC LIMIT ?"
-        return [(time, Event(*rest)) for time, *rest in reversed(self._rows(query, start, end, last))]
+        """Return the events from `start` to `end`, or the `last` or `first` so many of them, oldest first."""
+        rows = self._span(f"SELECT time, {_EVENT} FROM events", start, end, last, first)
+        return [(time, Event(*rest)) for time, *rest in rows]
 
     def set_outlook(self, outlook: Outlook) -> None:
         """Keep the latest look-ahead."""
         forecast, clock = outlook.forecast, self._clock()
-        facts: dict[str, Any] = {
+        saved: dict[str, Any] = {
             "time": outlook.time,
             "leak_coverage": outlook.leak_coverage,
             "forecast": None,
         }
         if forecast:
             breach: Any = forecast.breach_time
-            facts["forecast"] = {
+            saved["forecast"] = {
                 "minimum": forecast.minimum,
                 "breach_node": forecast.breach_node,
                 "breach_time": None if breach is None else clock.instant(breach),
@@ -237,68 +244,72 @@ class Store:
             }
         profiles: Sequence[Any] = forecast.profiles if forecast else ()
         with self._database.writing() as sql:
-            _set_facts(sql, {"outlook": facts})
-            sql.execute("DELETE FROM forecast")
-            rows = ((clock.instant(each.time), packing.pack_profile(each)) for each in profiles)
-            sql.executemany("INSERT INTO forecast VALUES (?, ?)", rows)
+            facts.write(sql, outlook=saved)
+            format2.set_forecast(sql, ((clock.instant(p.time), ProfileRecord.of(p)) for p in profiles))
 
     def outlook(self) -> Outlook | None:
         """Return what `set_outlook` was last given."""
         with self._database.reading() as sql:
-            sql.execute("BEGIN")
-            found = sql.execute("SELECT value FROM facts WHERE name = 'outlook'").fetchone()
-            rows = sql.execute("SELECT time, profile FROM forecast ORDER BY time").fetchall()
-        if found is None:
+            saved, profiles = facts.read(sql, "outlook"), _format(sql).forecast(sql)
+        if saved is None:
             return None
-        facts, clock, forecast = json.loads(found[0]), self._clock(), None
-        if told := facts["forecast"]:
+        clock, forecast = self._clock(), None
+        if told := saved["forecast"]:
             forecast = Forecast(
-                [packing.unpack_profile(self.network, clock.time(time), packed) for time, packed in rows],
+                [record.profile(self.network, clock.time(time)) for time, record in profiles],
                 _array(told["minimum"]),
                 told["breach_node"],
                 None if told["breach_time"] is None else clock.time(told["breach_time"]),
                 [Event(*event) for event in told["events"]],
                 told["assumption"],
             )
-        return Outlook(facts["time"], forecast, _array(facts["leak_coverage"]))
+        return Outlook(saved["time"], forecast, _array(saved["leak_coverage"]))
 
     # Restarts
 
     def add_checkpoint(self, time: Instant, content: Mapping[str, Any], *, kept: int) -> None:
         """Keep what a restart after the scan at `time` needs, and no more than `kept` of these in all."""
         with self._database.writing() as sql:
-            sql.execute("INSERT OR REPLACE INTO checkpoints VALUES (?, ?)", (time, _json(content)))
+            format2.add_checkpoint(sql, time, content)
             newest = "SELECT time FROM checkpoints ORDER BY time DESC LIMIT ?"
             sql.execute(f"DELETE FROM checkpoints WHERE time NOT IN ({newest})", [kept])
 
+    def checkpoint_times(self) -> list[Instant]:
+        """Return the times of the checkpoints, oldest first."""
+        return [time for (time,) in self._rows("SELECT time FROM checkpoints ORDER BY time")]
+
+    def checkpoint_at(self, time: Instant) -> dict[str, Any] | None:
+        """Return the content of the checkpoint at this time, if there is one."""
+        found = self.checkpoint(before=time + 1)
+        return found[1] if found and found[0] == time else None
+
     def checkpoint(self, before: Instant) -> tuple[Instant, dict[str, Any]] | None:
         """Return the newest checkpoint before an instant."""
-        found = self._rows(
-            "SELECT time, content FROM checkpoints WHERE time < ? ORDER BY time DESC LIMIT 1", before
-        )
-        return (found[0][0], json.loads(found[0][1])) if found else None
+        with self._database.reading() as sql:
+            query = "SELECT time, content FROM checkpoints WHERE time < ? ORDER BY time DESC LIMIT 1"
+            found = sql.execute(query, [before]).fetchone()
+            return (found[0], _format(sql).checkpoint(found[1])) if found else None
 
     def prune(self, before: Instant, *, spared: int) -> None:
         """Drop what is older than an instant, apart from the last `spared` scans and their events."""
-        with self._database.writing() as sql:
-            nth = "SELECT time FROM readings WHERE time < ? ORDER BY time LIMIT 1 OFFSET ?"
-            (bound,) = sql.execute(nth, (before, _PRUNED_AT_ONCE)).fetchone() or (before - 1,)
-            sql.execute("DELETE FROM readings WHERE time <= ?", [bound])
-            nth = "SELECT time FROM scans ORDER BY time DESC LIMIT 1 OFFSET ?"
-            (oldest,) = sql.execute(nth, [spared]).fetchone() or (EARLIEST,)
-            for table in ("scans", "events"):
-                sql.execute(f"DELETE FROM {table} WHERE time < ?", [min(before, oldest)])
+        pruning.prune(self._database, before, spared)
 
-    def _scan_rows(self, start: Instant, end: Instant) -> Iterator[tuple[Any, Matrix, bool, str, bytes]]:
-        query = (
-            "SELECT time, layout, sensors, judged, parameters, profile FROM scans WHERE time BETWEEN ? AND ?"
-        )
+    def _records(self, start: Instant, end: Instant) -> Iterator[ScanRecord]:
         with self._database.reading() as sql:
-            for time, layout, packed, judged, parameters, profile in sql.execute(
-                f"{query} ORDER BY time", (start, end)
-            ):
-                rows = packing.sensor_rows(packed, self._layouts[layout])
-                yield self._clock().time(time), rows, judged, parameters, profile
+            # Read anew, since a service that has started meanwhile may have added units.
+            register, _ = _format(sql).register(sql)
+            arrangement = cache(lambda columns: register.arrangement(columns, self._columns))
+            for record in _format(sql).scans(sql, start, end):
+                yield record.arranged(self._columns, arrangement(record.columns))
+
+    def _span(self, select: str, start: Instant, end: Instant, last: int, first: int) -> list[Any]:
+        """Return the rows of a span, oldest first. A limit below zero is none."""
+        if first >= 0 and last >= 0:
+            raise ValueError("Ask for the first rows or for the last, not for both.")
+        order = "DESC" if first < 0 else "ASC"
+        query = f"{select} WHERE time BETWEEN ? AND ? ORDER BY time {order}, rowid {order} LIMIT ?"
+        rows = self._rows(query, start, end, max(first, last))
+        return rows[::-1] if first < 0 else rows
 
     def _clock(self) -> Clock:
         assert self.clock is not None, "there are no results before the first reading"
@@ -309,27 +320,9 @@ class Store:
             return sql.execute(query, values).fetchall()
 
 
-def _check_network(folder: Path, stored: Network, given: Network) -> None:
-    """Lengths and loads may be corrected, but results are stored by position, so the elements must stay."""
-
-    def outline(network: Network) -> list[tuple[str, ...]]:
-        return [*zip(network.node_names), *((b.name, b.from_node, b.to_node) for b in network.branches)]
-
-    if (ours := outline(stored)) != (theirs := outline(given)):
-        different = sorted({element[0] for element in set(ours) ^ set(theirs)})
-        how = f"in {listing(different, 4)}" if different else "in the order of their elements"
-        raise InputError(
-            f"{folder} is the store of another network, {stored.name!r}: they differ {how}. Give a new "
-            "--store; 'gasdse export' writes this one's calibration.json for it to start from."
-        )
-
-
-def _set_facts(sql: sqlite3.Connection, facts: Mapping[str, object]) -> None:
-    sql.executemany("INSERT OR REPLACE INTO facts VALUES (?, ?)", ((k, _json(v)) for k, v in facts.items()))
-
-
-def _json(value: object) -> str:
-    return json.dumps(value, separators=(",", ":"), default=lambda array: array.tolist())
+def _format(sql: sqlite3.Connection) -> _Format:
+    """It is asked of each connection, since a service may migrate a store that an export has open."""
+    return format1 if sql.execute("PRAGMA user_version").fetchone() == (format1.VERSION,) else format2
 
 
 def _array(values: Sequence[float] | None) -> Vector | None:

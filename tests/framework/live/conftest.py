@@ -1,5 +1,7 @@
+import shutil
 import threading
 from contextlib import contextmanager
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -49,6 +51,18 @@ def readings(network, sensors):
         return frame.assign(ZS=[0, *[np.nan] * (count - 1)])
 
     return table
+
+
+@pytest.fixture(scope="session")
+def sample():
+    """Returns a function that puts the sample store of a format into a folder. See data/write_sample.py."""
+
+    def place(version, folder):
+        folder.mkdir(exist_ok=True)
+        shutil.copy(Path(__file__).with_name("data") / f"format-{version}.sqlite", folder / "store.sqlite")
+        return folder
+
+    return place
 
 
 @pytest.fixture(scope="session")

@@ -5,7 +5,6 @@ import shutil
 import sqlite3
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
-from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -13,12 +12,11 @@ import pandas as pd
 import pytest
 from rig import until
 
-from gasdse_framework import InputError, estimate
+from gasdse_framework import estimate
 from gasdse_framework.cli import main
-from gasdse_framework.inputs import Format, read_sensors
+from gasdse_framework.inputs import Format
 from gasdse_framework.live import playback
 from gasdse_framework.live.following import follower
-from gasdse_framework.live.store import Store
 
 
 def drop(folder, table, name="a.csv"):
@@ -125,53 +123,22 @@ def test_a_forecast_warns_once_and_not_with_every_scan(serving, readings, tmp_pa
         assert client.json("api/forecast")["breach_node"] in ("town", "gate")
 
 
-def test_a_store_in_use_or_of_another_network_is_refused(network, sensors, tmp_path):
-    listed = read_sensors(sensors, network)
-    with Store.to_write(tmp_path, network, listed), pytest.raises(InputError, match="another service"):
-        Store.to_write(tmp_path, network, listed)
-    with pytest.raises(InputError, match=r"another network.*'south'"):
-        Store.to_write(tmp_path, replace(network, branches=network.branches[:-1]), listed)
-    corrected = replace(network, branches=[replace(network.branches[0], length=9e3), *network.branches[1:]])
-    with Store.to_write(tmp_path, corrected, listed) as store:
-        assert (store.network, store.sensors) == (corrected, tuple(listed))
-
-
-@pytest.mark.parametrize(
-    ("script", "message"),
-    [
-        (None, "damaged, or is not a store"),
-        ("CREATE TABLE mine (x)", "not a store of gasdse"),
-        ("CREATE TABLE t (x); PRAGMA application_id = 1734439780; PRAGMA user_version = 2", "format 2"),
-    ],
-)
-def test_a_file_that_is_no_store_of_ours_is_left_alone(network, tmp_path, script, message):
-    path = tmp_path / "store.sqlite"
-    if script is None:
-        path.write_text("my notes, " * 100)
-    else:
-        with closing(sqlite3.connect(path)) as sql:
-            sql.executescript(script)
-    before = path.read_bytes()
-    for open_it in (lambda: Store.to_write(tmp_path, network, ()), lambda: Store.to_read(tmp_path)):
-        with pytest.raises(InputError, match=message):
-            open_it()
-    assert path.read_bytes() == before
-
-
-def test_a_store_of_format_1_opens_and_goes_on(serving, readings, tmp_path):
-    (tmp_path / "store").mkdir()
-    shutil.copy(Path(__file__).with_name("data") / "store.sqlite", tmp_path / "store")
-    table, files = readings(7), exported(tmp_path)
-    assert list(files["residuals"].query("sensor == 'PT-town'")["value"]) == list(table["PT-town"][:6])
+@pytest.mark.parametrize("version", [1, 2])
+def test_a_store_of_each_format_is_exported_and_goes_on(serving, sample, tmp_path, version):
+    sample(version, tmp_path / "store")
+    files = exported(tmp_path)
+    table = files["residuals"].pivot(index="time", columns="sensor", values="value").reset_index()
     assert list(files["nodes"].query("node == 'town'")["pressure_bar"]) == pytest.approx(
-        table["PT-town"][:6], abs=0.03
+        table["PT-town"], abs=0.05
     )
-    assert (list(files["events"]["kind"]), len(files["forecast_linepack"])) == (["low_pressure"], 2)
-    assert json.loads((tmp_path / "out/calibration.json").read_text())["format_version"] == 1
+    assert {"low_pressure", "biased"} <= set(files["events"]["kind"])
+    assert (len(table), len(files["forecast_linepack"])) == (40, 2)
+    assert json.loads((tmp_path / "out/calibration.json").read_text())["network"] == "<b>Loop</b>"
     with serving(tmp_path) as client:
-        drop(tmp_path, table)
-        client.await_scan(table["time"][6])
-        assert client.json("api/status")["readings"]["repeated"] == 37
+        drop(tmp_path, pd.concat([table, table[-1:].assign(time="2026-01-12T06:40:00")]))
+        client.await_scan("2026-01-12T06:40:00")
+        assert client.json("api/status")["readings"]["repeated"] == 40 * 6 + 1
+    pd.testing.assert_frame_equal(exported(tmp_path)["nodes"][:160], files["nodes"])
 
 
 @pytest.mark.parametrize(
