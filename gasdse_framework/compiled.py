@@ -1,6 +1,7 @@
 """Loops that are compiled to machine code, for the few places where array expressions are too slow."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from functools import cached_property, update_wrapper
 from operator import attrgetter
 from typing import Any, ParamSpec, TypeVar
@@ -48,6 +49,41 @@ class _Deferred:
 
         options: dict[str, Any] = {"error_model": "numpy", "nogil": True, **self._options}
         try:
-            return njit(self._function, cache=True, **options)
+            dispatcher = njit(self._function, cache=True, **options)
         except RuntimeError:  # Neither the installation nor the user's cache folder can be written to.
             return njit(self._function, **options)
+        if hasattr(dispatcher, "_cache"):  # With NUMBA_DISABLE_JIT it is the plain function.
+            dispatcher._cache = _MendingCache(dispatcher._cache)
+        return dispatcher
+
+
+class _MendingCache:
+    """Wraps numba's cache of one function, so that a damaged file or a full disk costs only a compilation.
+
+    numba does not wait for its files to reach the disk, so a crash can leave one empty or cut short. Left to
+    itself, it would then fail on that file at every start.
+    """
+
+    def __init__(self, cache: Any) -> None:
+        self._cache = cache
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._cache, name)
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        """Return the stored code, or None to have it compiled and saved over what is there."""
+        try:
+            return self._cache.load_overload(signature, context)
+        except Exception:  # A damaged pickle may raise anything.
+            return None
+
+    def save_overload(self, signature: Any, code: Any) -> None:
+        """Store the code if the disk takes it."""
+        with suppress(OSError):
+            try:
+                self._cache.save_overload(signature, code)
+            except OSError:
+                raise
+            except Exception:  # Saving reads the index first, so a damaged one must be emptied.
+                self._cache.flush()
+                self._cache.save_overload(signature, code)

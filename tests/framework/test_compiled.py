@@ -1,5 +1,6 @@
 """Compiled loops, and the covariance that relies on one."""
 
+import os
 import pickle
 import subprocess
 import sys
@@ -29,6 +30,50 @@ main()
 def test_a_function_whose_code_cannot_be_kept_is_compiled_all_the_same():
     without_a_file = eval("lambda a, b: a / b")
     assert compiled(without_a_file)(1.0, 0.0) == np.inf
+
+
+LOOPS = """
+from gasdse_framework.compiled import compiled
+
+@compiled
+def empty_index(x): return x + 1
+@compiled
+def cut_index(x): return x + 2
+@compiled
+def empty_data(x): return x + 3
+@compiled
+def cut_data(x): return empty_index(x) + 3
+@compiled
+def unwritable(x): return x + 5
+
+for loop in cut_data, empty_index, cut_index, empty_data, unwritable:
+    print(loop(10), "loaded" if loop._dispatcher.stats.cache_hits else "compiled")
+"""
+
+
+def test_a_damaged_cache_is_compiled_again_and_mended(tmp_path):
+    (tmp_path / "loops.py").write_text(LOOPS)
+
+    def run():
+        environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "cache")}
+        done = subprocess.run(
+            [sys.executable, tmp_path / "loops.py"], env=environment, capture_output=True, text=True
+        )
+        assert done.stdout.split()[::2] == ["14", "11", "12", "13", "15"], done.stderr
+        return done.stdout.split()[1::2]
+
+    def file(loop, ending):
+        (path,) = tmp_path.glob(f"cache/*/loops.{loop}-*.{ending}")
+        return path
+
+    assert run() == ["compiled"] * 5
+    for part, ending in (("index", "nbi"), ("data", "nbc")):
+        os.truncate(file(f"empty_{part}", ending), 0)
+        os.truncate(cut := file(f"cut_{part}", ending), cut.stat().st_size // 2)
+    (blocked := file("unwritable", "nbi")).unlink()
+    blocked.mkdir()
+    assert run() == ["compiled"] * 5
+    assert run() == ["loaded"] * 4 + ["compiled"]
 
 
 def test_a_compiled_function_is_pickled_by_name():
