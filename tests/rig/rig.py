@@ -119,6 +119,7 @@ class Broker(Process):
     def __init__(self, folder, *settings):
         super().__init__(folder, "mosquitto")
         self.url, self.settings = f"mqtt://127.0.0.1:{self.port}/gas/#", settings or ["allow_anonymous true"]
+        self.sparkplug_url = f"mqtt://127.0.0.1:{self.port}/spBv1.0/#"
 
     def command(self):
         # As root it would become another user, who cannot read the test's folder.
@@ -137,16 +138,24 @@ class Broker(Process):
         client.loop_start()
         return client
 
-    def publish(self, messages, *, retain=False, **arguments):
+    def publish(self, messages, *, retain=False, under="gas/", qos=1, **arguments):
         """Send (tag, payload) pairs, and return when the broker has them all."""
         client = self.publisher(**arguments)
         try:
             until(client.is_connected)
-            sent = [client.publish(f"gas/{tag}", payload, qos=1, retain=retain) for tag, payload in messages]
+            sent = [client.publish(under + tag, payload, qos, retain) for tag, payload in messages]
+            if qos == 0:  # These are not confirmed, but the broker takes a client's messages in order.
+                sent.append(client.publish("rig/done", qos=1))
             until(lambda: all(each.is_published() for each in sent), "the broker to take the messages")
         finally:
             client.disconnect()
             client.loop_stop()
+
+    def publish_sparkplug(self, *names, qos=0, **arguments):
+        """Send messages of `sparkplug_messages.js` by their names, at QoS 0 as a gateway does."""
+        known = json.loads(Path(__file__).with_name("sparkplug_messages.json").read_text())
+        chosen = [(known[name][0], bytes.fromhex(known[name][1])) for name in names]
+        self.publish(chosen, under="", qos=qos, **arguments)
 
 
 def messages(table):
@@ -162,10 +171,11 @@ def messages(table):
 class UaServer(Process):
     """An OPC UA server with the nodes `ns=2;s=NAME`. It takes anyone, and also a login over encryption."""
 
-    def __init__(self, folder, values):
-        """`values` gives each name its first time and value."""
+    def __init__(self, folder, values, *, stated_limit=0, limit=0):
+        """`values` gives each name its first time and value. `limit` is on the nodes of one call."""
         super().__init__(folder, "opcua")
         self.url, self.values = f"opc.tcp://127.0.0.1:{self.port}", dict(values)
+        self.limits = stated_limit, limit
 
     def command(self):
         return (
@@ -174,9 +184,27 @@ class UaServer(Process):
             self.url,
             self.folder,
             json.dumps(self.values),
+            *self.limits,
         )
 
     def write(self, name, time, value, good=True):
         self.values[name] = time, value
         self.process.stdin.write(json.dumps([name, time, value, good]).encode() + b"\n")
         self.process.stdin.flush()
+
+
+def prepared_feed(url, tags, step=60.0, **options):
+    """Return the feed of `url`, set up for these tags. `mqtt_timeout` stands for `mqtt.timeout`."""
+    from gasdse_framework.interfaces import Subscription
+    from gasdse_framework.live.intake.feeds import choose_feed
+
+    feed = choose_feed(url, {key.replace("_", ".", 1): value for key, value in options.items()})
+    feed.setup(Subscription(url=url, tags=tags, step=step, name="test", read_table=list))
+    return feed
+
+
+def gather(batches, count):
+    """Return a feed's next items, once there are so many."""
+    items = []
+    until(lambda: items.extend(next(batches)) or len(items) >= count, f"{count} items")
+    return items

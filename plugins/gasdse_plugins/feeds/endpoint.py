@@ -63,7 +63,8 @@ class Endpoint:
 
 def require(module: str, extra: str) -> None:
     """Refuse a feed whose library is not installed."""
-    if find_spec(module) is None:
+    # Looking for a module raises an error if the package around it is absent, so that is looked for first.
+    if not all(map(find_spec, (module.partition(".")[0], module))):
         raise InputError(
             f"This feed needs the extra {extra!r}. In gasdse's folder: pip install '.[{extra}]'."
         )
