@@ -185,8 +185,11 @@ class Session:
         else:
             self._awaited = None
 
-    def _on_message(self, _client: Any, _data: Any, sent: Any) -> None:
+    def _on_message(self, client: Any, _data: Any, sent: Any) -> None:
         self._heard = monotonic()
+        # The answer to a ping queues behind a backlog too, and paho would hang up for want of it. A message
+        # proves as well that the broker is alive, but paho has no public way to be told so.
+        client._ping_t = 0.0
         self._arrived.append(
             Message(sent.topic, bytes(sent.payload), sent.retain, bool(sent.dup), sent.mid, sent.qos)
         )
