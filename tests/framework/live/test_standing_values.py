@@ -34,11 +34,11 @@ def test_an_opc_ua_value_that_is_no_good_number_is_missing_until_it_is_one(
     ):
 
         def scan(minute):
-            """Move the plant's clock on by two sensors, and return that minute's scan."""
+            """Move the plant's clock on by three sensors, and return that minute's scan."""
             time, is_odd = f"2026-01-12T06:{minute:02}:00", minute % 2
             server.write("PT-in", f"{time}Z", first["PT-in"] + 1e-4 * minute)
             server.write("ZS", f"{time}Z", "shut" if is_odd else "closed")
-            server.write("FT-town", f"{time}Z", 6.0 if minute > 3 else f"Comm failure {minute}")
+            server.write("FT-town", f"{time}Z", 6.0 if minute > 2 else f"Comm failure {minute}")
             client.await_scan(f"{time}+00:00")
             return used(client)
 
@@ -53,8 +53,8 @@ def test_an_opc_ua_value_that_is_no_good_number_is_missing_until_it_is_one(
                 0,
             )
         for name in failures:
-            server.write(name, EARLIER if name == "FT-in" else "2026-01-12T06:03:30Z", first[name])
-        assert None not in scan(4).values()
+            server.write(name, EARLIER if name == "FT-in" else "2026-01-12T06:02:30Z", first[name])
+        assert None not in scan(3).values()
 
 
 def test_sparkplug_values_stand_over_a_restart_and_end_with_their_node(serving, sensors, mosquitto, tmp_path):
