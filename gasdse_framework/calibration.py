@@ -1,8 +1,8 @@
-"""`calibration.json`: what a run has learnt, by name, for the next to start from."""
+"""`calibration.json`: what a run has learnt, and the alarms that stand, for the next to start from."""
 
 import json
 import os
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, TypeAlias
@@ -22,11 +22,17 @@ _MOST_BYTES = 200_000_000
 
 
 def new_calibration(
-    network: str, time: str | None, estimator: str, learnt: Mapping[str, Any], demand: Mapping[str, Any]
+    network: str,
+    time: str | None,
+    estimator: str,
+    learnt: Mapping[str, Any],
+    demand: Mapping[str, Any],
+    alarms: Sequence[Mapping[str, Any]],
 ) -> Calibration:
-    """Return the content of the file. Its `network`, `time` and `estimator` are for people only."""
+    """Return the content of the file. Its `network` and `estimator` are for people only."""
     labels = {"network": network, "time": time, "estimator": estimator}
-    return {"format_version": FORMAT_VERSION, **labels, "learnt": dict(learnt), "demand": dict(demand)}
+    parts = {"learnt": dict(learnt), "demand": dict(demand), "alarms": list(alarms)}
+    return {"format_version": FORMAT_VERSION, **labels, **parts}
 
 
 def calibration_text(calibration: Calibration) -> str:

@@ -12,6 +12,7 @@ from gasdse_framework.arrays import Mask, Sparse, Vector
 from gasdse_framework.interfaces import (
     Boundary,
     Event,
+    EventKind,
     Interval,
     Leak,
     MeasurementModel,
@@ -73,7 +74,7 @@ class LeakDetector:
         boundary = replace(Boundary.unknown(self._process.network), setting=setting)
         observation = Observation(self._measurement, read, values, record.variance[read])
         events = self._scout.inform(boundary, Interval(self._interval, boundary), observation)[1]
-        return [event for event in events if event.kind in ("leak", "leak_ended")]
+        return [event for event in events if event.kind in (EventKind.LEAK, EventKind.LEAK_ENDED)]
 
     def coverage(self) -> Vector:
         """Return for each branch the smallest leak in kg/s that would be found; infinite if none would."""

@@ -7,6 +7,7 @@ from gasdse_framework.cli.terminal import say, section
 from gasdse_framework.outputs.folder import REPORT_FILE
 from gasdse_framework.outputs.record import Record
 from gasdse_framework.report.assessment.departures import has_paper_value
+from gasdse_framework.report.notation.wording import BAND
 from gasdse_framework.runs.findings import Findings
 
 _MOST_HEADLINES, _MOST_PARAMETERS = 8, 3
@@ -51,7 +52,7 @@ def _estimated(record: Record) -> None:
     others = [(name, learnt) for name, learnt in record["parameters"].items() if not has_paper_value(name)]
     for name, learnt in others[:_MOST_PARAMETERS]:
         if None not in learnt.values():
-            say(f"Learnt {name}: {learnt['value']:.4g} ± {learnt['std']:.2g}.")
+            say(f"Learnt {name}: {learnt['value']:.4g} ± {BAND * learnt['std']:.2g}.")
     if (forecast := record["forecast"]) and forecast["last"]:
         minimum = forecast["minimum_pressure"]
         holds = minimum is not None and forecast["breach_node"] is None

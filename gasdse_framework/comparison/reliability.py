@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from gasdse_framework.arrays import Mask, Matrix
-from gasdse_framework.interfaces import Event, Status
+from gasdse_framework.interfaces import Event, EventKind, Status
 from gasdse_framework.synthetic import Day
 
 RELIABILITY = (
@@ -49,7 +49,10 @@ def reliability(
     times = [pd.Timestamp(scan.time) for scan in day.scans]
     opened = min((incident.start for incident in day.incidents if incident.leak), default=times[-1])
     alarms = [
-        time for time, scan in zip(times, events, strict=True) for event in scan if event.kind == "leak"
+        time
+        for time, scan in zip(times, events, strict=True)
+        for event in scan
+        if event.kind == EventKind.LEAK
     ]
     delays = [(time - opened) / pd.Timedelta(hours=1) for time in alarms if time > opened]
     return {

@@ -9,7 +9,7 @@ import numpy as np
 from gasdse_framework.arrays import Matrix
 from gasdse_framework.comparison.baseline import Nominal
 from gasdse_framework.comparison.reliability import reliability
-from gasdse_framework.interfaces import Estimator, MeasurementModel, ProcessModel
+from gasdse_framework.interfaces import Estimator, EventKind, MeasurementModel, ProcessModel
 from gasdse_framework.network import BAR
 from gasdse_framework.synthetic import Day, with_faults
 from gasdse_framework.synthetic.conditions import is_basic
@@ -68,7 +68,7 @@ class Trial:
             clock.append(time.thread_time())
         # The first scan is left out: it pays for imports, and only once in each worker.
         scan_ms = 1e3 * (clock[-1] - clock[0]) / (len(clock) - 1)
-        restarts = sum(event.kind == "restart" for scan in events for event in scan)
+        restarts = sum(event.kind == EventKind.RESTART for scan in events for event in scan)
         scores = _scores(day, rows) | {"scan_ms": scan_ms, "restarts": restarts}
         pressure, pressure_std = (np.array([row[column] for row in rows]) for column in (0, 1))
         scores |= reliability(day, pressure, pressure_std, status, events)

@@ -7,8 +7,10 @@ from gasdse_framework.interfaces.alarm import Alarm
 from gasdse_framework.interfaces.boundary import Boundary, Interval, Leak
 from gasdse_framework.interfaces.covariance import Covariance, DenseCovariance, FactoredCovariance
 from gasdse_framework.interfaces.differences import numerical_jacobian
-from gasdse_framework.interfaces.estimator import Estimate, Estimator, Event
+from gasdse_framework.interfaces.estimator import Estimate, Estimator
+from gasdse_framework.interfaces.events import Event, EventKind
 from gasdse_framework.interfaces.feed import Feed, Reading, Subscription, Unreadable
+from gasdse_framework.interfaces.found_leak import FoundLeak
 from gasdse_framework.interfaces.history import History
 from gasdse_framework.interfaces.measurement import MeasurementModel, Observation
 from gasdse_framework.interfaces.plugin import Options, Plugin, hookimpl
@@ -27,8 +29,10 @@ __all__ = [
     "Estimate",
     "Estimator",
     "Event",
+    "EventKind",
     "FactoredCovariance",
     "Feed",
+    "FoundLeak",
     "History",
     "Indices",
     "InputError",

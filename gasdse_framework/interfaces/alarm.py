@@ -4,6 +4,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, fields
 from typing import Any, Self
 
+from gasdse_framework.interfaces.events import EventKind, Urgency
+
 
 @dataclass(frozen=True, kw_only=True)
 class Alarm:
@@ -13,9 +15,9 @@ class Alarm:
     holds. Its times are in `seconds`.
 
     Attributes:
-        kind: That of the event that raises it, such as `leak` or `biased`.
+        kind: An `EventKind`, or a name of the estimator's own.
         element: The name of the node, branch or sensor; empty for the whole network.
-        start: When it was first reported.
+        start: When it was first reported; for a sensor, when its readings were first flagged or last came.
         message: Its present state in a sentence, for people.
         value: Its present size, such as the rate of a leak, if it has one.
         unit: Of `value`, which need not be in SI units.
@@ -35,6 +37,19 @@ class Alarm:
     members: Mapping[str, float] = field(default_factory=dict, hash=False)
     end: float | None = None
     ending: str = ""
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "kind", str(self.kind))
+
+    @property
+    def urgency(self) -> Urgency:
+        """How soon someone should act on it."""
+        if self.end is not None:
+            return "over"
+        # A pressure that is back above its limit, but only within its band, is no longer an emergency.
+        if self.figures.get("shortfall_bar", 1.0) <= 0:
+            return "watch"
+        return kind.urgency if (kind := EventKind.named(self.kind)) else "watch"
 
     def saved(self) -> dict[str, Any]:
         """Return it ready for JSON, without the fields that are empty."""

@@ -6,31 +6,14 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from gasdse_framework.arrays import Vector
+from gasdse_framework.interfaces.alarm import Alarm
 from gasdse_framework.interfaces.boundary import Boundary, Interval, Leak
 from gasdse_framework.interfaces.covariance import Covariance
+from gasdse_framework.interfaces.events import Event
 from gasdse_framework.interfaces.measurement import Observation
 from gasdse_framework.interfaces.plugin import Plugin
 from gasdse_framework.interfaces.process import ProcessModel
 from gasdse_framework.interfaces.sensors import Status
-
-
-@dataclass(frozen=True)
-class Event:
-    """Something that an operator should know: one row of `events.csv`.
-
-    Attributes:
-        kind: What happened, such as `leak` or `biased`. An estimator may add kinds of its own.
-        element: The name of the node, branch or sensor; empty for the whole network.
-        message: The same in a sentence, for people.
-        value: Its size, such as the rate of a leak, if it has one.
-        unit: Of `value`, which need not be in SI units.
-    """
-
-    kind: str
-    element: str
-    message: str
-    value: float | None = None
-    unit: str = ""
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,8 +26,10 @@ class Estimate:
         status: A verdict for each reading of the observation. None means that all are `ok`.
         events: What the estimator noticed, apart from those verdicts.
         diagnostics: Arrays to inspect, such as `innovation`, with one value for each reading.
-        leaks: The leaks that an estimator that `finds_leaks` allows for.
+        leaks: The leaks that an estimator that `finds_leaks` allows for. As `FoundLeak`s they keep the
+            figures of their alarms up to date.
         offsets: For each channel whose standing offset is learnt, that and its deviation in SI units.
+        suspected: A leak that it allows for but has only told of as `leak_suspected`, if there is one.
     """
 
     mean: Vector
@@ -54,6 +39,7 @@ class Estimate:
     diagnostics: Mapping[str, Vector] = field(default_factory=dict)
     leaks: tuple[Leak, ...] = ()
     offsets: Mapping[int, tuple[float, float]] = field(default_factory=dict)
+    suspected: Leak | None = None
 
 
 class Estimator(Plugin):
@@ -96,3 +82,11 @@ class Estimator(Plugin):
 
     def calibrate(self, learnt: Mapping[str, Any]) -> None:
         """Have `start` begin from an earlier `calibration`. Names that it does not know are ignored."""
+
+    def resume_alarms(self, alarms: Sequence[Alarm]) -> Sequence[Alarm]:
+        """Have the next `start` begin with these troubles in force, and return those that it takes up.
+
+        They stood when an earlier run ended. It raises no event for them anew, but tells of their end as
+        usual. An alarm on the network that nothing takes up stands for a day, and then lapses.
+        """
+        return ()

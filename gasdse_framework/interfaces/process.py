@@ -158,3 +158,24 @@ class ProcessModel(Plugin):
         highest pressure, in kg/s. Without these columns, no valve is looked for that moved unreported.
         """
         return None
+
+    def initial_forcing(
+        self,
+        transition: Transition,
+        boundary: Boundary,
+        noise: Vector,
+        places: Sequence[Leak],
+        valves: Indices,
+    ) -> Sparse:
+        """Return the columns of `leak_forcing` and then those of `valve_forcing`, for the initial state.
+
+        `transition` is what `linearise_initial` gave for `boundary` and `noise`. A run from a calibration
+        finds by these what was there before its first scan. The default takes one initial state for each
+        place, and leaves the valves' columns empty.
+        """
+        rate = _LEAK_STEP * self.network.throughput
+        columns = np.zeros((transition.B.shape[0], len(places) + len(valves)))
+        for column, place in enumerate(places):
+            leaking = replace(boundary, leaks=(*boundary.leaks, replace(place, rate=rate)))
+            columns[: len(transition.after), column] = self.initial_state(leaking, noise) - transition.after
+        return csr_array(transition.A @ columns / rate)

@@ -7,6 +7,7 @@ from time import perf_counter
 
 from gasdse_framework.calibration import Calibration
 from gasdse_framework.errors import InputError
+from gasdse_framework.live import recall
 from gasdse_framework.live.clock import EARLIEST, LATEST
 from gasdse_framework.live.store import Store
 from gasdse_framework.outputs.folder import Progress
@@ -14,6 +15,7 @@ from gasdse_framework.outputs.record import Record, plain
 from gasdse_framework.outputs.tables import FORECAST_TABLES, PROFILE_TABLES, Batch, Rows
 from gasdse_framework.report import Report
 from gasdse_framework.runs.outcome import forecast_outcome, scans_outcome
+from gasdse_framework.tracking.alarms import gravest_first
 
 
 class Export:
@@ -37,7 +39,7 @@ class Export:
         self._page = Report(store.network, store.sensors) if report else None
 
         ahead = FORECAST_TABLES if self._forecast else ()
-        self.tables: Sequence[str] = (*PROFILE_TABLES, "residuals", "events", *ahead)
+        self.tables: Sequence[str] = (*PROFILE_TABLES, "residuals", "events", "alarms", *ahead)
         self.inputs: Sequence[object] = ()
         self.record: Record = store.fact("record")
         self.report: Callable[[], str] | None = self._page.html if self._page else None
@@ -48,19 +50,26 @@ class Export:
         """Read every scan of the span."""
         began, store, clock = perf_counter(), self._store, self._clock
         rows, verdicts = Rows(store.network, store.sensors), Counter[str]()
-        events = [(clock.time(time), event) for time, event in store.events(*self._span)]
-        for done, last in enumerate(store.snapshots(self._times[0], self._times[-1]), 1):
+        events = store.events(*self._span)
+        for done, last in enumerate(recall.snapshots(store, self._times[0], self._times[-1]), 1):
+            if done == 1:
+                earlier = recall.earlier_events(store, self._times[0], last)
+                events = [*(each for each in earlier if each not in events), *events]
             rows.add_profile(last)
             rows.add_residuals(last)
+            rows.add_alarms(last.time, last.ended)
             verdicts.update(last.status)
             if self._page:
                 self._page.add(last)
             yield from rows.full()
             if progress:
                 progress(done, len(self._times))
-        for time, event in events:
+        forecast, told = self._forecast, [(clock.time(time), event) for time, event in events]
+        for time, event in told:
             rows.add_event(time, event)
-        forecast = self._forecast
+        outside = recall.outside_alarms(events, last, forecast)
+        rows.add_alarms(last.time, [each for each in outside if each.end is not None])
+        rows.add_alarms(last.time, gravest_first([*last.standing, *(a for a in outside if a.end is None)]))
         for profile in forecast.profiles if forecast else ():
             rows.add_profile(profile, FORECAST_TABLES)
         yield from rows.rest()
@@ -80,7 +89,8 @@ class Export:
         if self._page:
             self.report = partial(
                 self._page.html,
-                events=events,
+                events=told,
+                alarms=outside,
                 forecast=forecast,
                 leak_coverage=self._coverage,
                 notes=notes,

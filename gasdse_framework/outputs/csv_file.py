@@ -43,8 +43,9 @@ def _lines(frame: pd.DataFrame) -> str:
     """Format all rows with one `%`, which is several times faster than `DataFrame.to_csv`."""
     cells, formats = np.empty(frame.shape, dtype=object), []
     for index, (name, column) in enumerate(frame.items()):
-        if index == 0 or column.dtype.kind != "f":
-            cells[:, index], style = _texts(column, text_cell if index else format_time), "%s"
+        is_time = index == 0 or (name == "end" and frame.columns[0] == "start")
+        if is_time or column.dtype.kind != "f":
+            cells[:, index], style = _texts(column, format_time if is_time else text_cell), "%s"
         else:
             # Adding zero turns -0 into 0.
             values, style = column.to_numpy() + 0.0, _DEVIATION if "_std_" in str(name) else _VALUE

@@ -45,6 +45,7 @@ class Results:
         linepack: The gas in the network, for each time.
         residuals: Each reading beside its estimate, with the verdict on it.
         events: Sensor faults, leaks and warnings.
+        alarms: Each thing that was wrong for a time. Those without an `end` stand after the last scan.
         forecast: Like `nodes`, for the times after the last scan.
         forecast_branches: Like `branches`, for those times.
         forecast_linepack: Like `linepack`, for those times.
@@ -72,6 +73,7 @@ class Results:
         self.linepack = table_of("linepack")
         self.residuals = table_of("residuals")
         self.events = table_of("events")
+        self.alarms = table_of("alarms")
         self.forecast = table_of("forecast")
         self.forecast_branches = table_of("forecast_branches")
         self.forecast_linepack = table_of("forecast_linepack")

@@ -1,16 +1,16 @@
 """The output tables: their columns, and how profiles, snapshots and events become their rows."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from gasdse_framework.interfaces import Event, Sensor
+from gasdse_framework.interfaces import Alarm, Event, EventKind, Sensor
 from gasdse_framework.interfaces.sensors import Time
 from gasdse_framework.network import BAR, Network
-from gasdse_framework.tracking.snapshot import Profile, Snapshot
+from gasdse_framework.tracking.snapshot import Profile, Snapshot, time_like
 
 Batch: TypeAlias = tuple[str, pd.DataFrame]
 """The name of a table, and its next rows."""
@@ -29,6 +29,7 @@ COLUMNS = {
         *zip(PROFILE_TABLES + FORECAST_TABLES, _PROFILE_COLUMNS * 2, strict=True),
         ("residuals", "time,sensor,value,estimate,unit,status"),
         ("events", "time,kind,element,value,unit,message"),
+        ("alarms", "start,end,kind,element,value,unit,message"),
         ("readings", "time"),
     )
 }
@@ -54,7 +55,10 @@ class _Table:
         times = pd.Index(self._times).repeat([len(columns[0]) for columns in self._columns])
         columns = [times, *map(np.concatenate, zip(*self._columns, strict=True))]
         self._times, self._columns, self.rows = [], [], 0
-        return self.name, pd.DataFrame(dict(zip(COLUMNS[self.name], columns, strict=True)), copy=False)
+        frame = pd.DataFrame(dict(zip(COLUMNS[self.name], columns, strict=True)), copy=False)
+        if "end" in frame:
+            frame["end"] = pd.Series(frame["end"].tolist(), dtype=times.dtype)
+        return self.name, frame
 
 
 class Rows:
@@ -88,6 +92,16 @@ class Rows:
         value = np.nan if event.value is None else float(event.value)
         texts = _texts([event.kind, event.element, event.unit, event.message])[:, None]
         self._tables["events"].add(time, *texts[:2], [value], *texts[2:])
+
+    def add_alarms(self, clock: Time, alarms: Iterable[Alarm]) -> None:
+        """Add alarms, with their times of the same kind as `clock`. A change of load is only an event."""
+        for alarm in (each for each in alarms if each.kind != EventKind.JUMP):
+            end = None if alarm.end is None else time_like(clock, alarm.end)
+            texts = np.array([end, alarm.kind, alarm.element, alarm.unit, alarm.message], dtype=object)[
+                :, None
+            ]
+            value = np.nan if alarm.value is None else alarm.value
+            self._tables["alarms"].add(time_like(clock, alarm.start), *texts[:3], [value], *texts[3:])
 
     def full(self) -> Iterator[Batch]:
         """Hand on all rows, if enough are waiting."""

@@ -12,6 +12,7 @@ from gasdse_framework.report.drawing.placement import place
 from gasdse_framework.report.notation.wording import count, title
 from gasdse_framework.report.tallies.journal import KEPT
 from gasdse_framework.report.text import figures, tables
+from gasdse_framework.report.text.bygones import bygones
 from gasdse_framework.report.text.findings import findings
 
 _SCRIPTS = (
@@ -41,7 +42,8 @@ def render(run: Outcome, notes: Sequence[str], record: Mapping[str, object]) -> 
     templates.filters.update(counted=count, titled=title)
     return templates.from_string(_asset("report.html.j2")).render(
         run=run,
-        findings=findings(run),
+        current=findings(run),
+        over=bygones(run),
         figures=figures,
         tables=tables,
         placement=placement,

@@ -5,16 +5,19 @@ from copy import deepcopy
 
 from gasdse_framework.arrays import Vector
 from gasdse_framework.errors import InputError
-from gasdse_framework.interfaces import Event, Sensor
+from gasdse_framework.interfaces import Alarm, Event, Sensor
 from gasdse_framework.interfaces.sensors import Time, seconds
 from gasdse_framework.network import Network
 from gasdse_framework.report.assessment.outcome import Outcome
 from gasdse_framework.report.document import render
+from gasdse_framework.report.tallies.alarm_log import AlarmLog
 from gasdse_framework.report.tallies.health import Health
 from gasdse_framework.report.tallies.history import History
 from gasdse_framework.report.tallies.journal import Journal
-from gasdse_framework.report.tallies.outages import Outages
 from gasdse_framework.report.tallies.verdicts import encode
+from gasdse_framework.tracking.alarms import AlarmRecord, forecast_alarms
+from gasdse_framework.tracking.alarms.reported import ReportedWatch
+from gasdse_framework.tracking.alarms.supply import closed_valves
 from gasdse_framework.tracking.forecast import Forecast
 from gasdse_framework.tracking.snapshot import Snapshot
 
@@ -30,7 +33,7 @@ class Report:
     def __init__(self, network: Network, sensors: Sequence[Sensor]) -> None:
         self._network, self._sensors = network, tuple(sensors)
         self._history, self._health = History(network, len(sensors)), Health(len(sensors))
-        self._journal, self._outages = Journal(), Outages(network)
+        self._journal, self._log, self._record = Journal(), AlarmLog(), AlarmRecord(network, self._sensors)
         self._start = 0.0
         self._last: Snapshot | None = None
 
@@ -39,9 +42,9 @@ class Report:
         time, status = seconds(snapshot.time), encode(snapshot.status)
         if self._last is None:
             self._start = time
-        self._last = snapshot
-        self._outages.add(snapshot)
-        self._history.add(snapshot, status, self._outages.closed)
+        self._last = snapshot = snapshot if snapshot.alarms is not None else self._record.complete(snapshot)
+        self._log.add(snapshot)
+        self._history.add(snapshot, status, closed_valves(snapshot))
         self._health.add(snapshot, status)
         for event in snapshot.events:
             self._journal.add(time, event)
@@ -54,6 +57,7 @@ class Report:
         leak_coverage: Vector | None = None,
         notes: Sequence[str] = (),
         run: Mapping[str, object] | None = None,
+        alarms: Sequence[Alarm] | None = None,
     ) -> str:
         """Return the page, to be saved as UTF-8. The report is left as it was, and can take more scans.
 
@@ -64,15 +68,20 @@ class Report:
                 would. None means that leak detection was off.
             notes: What was assumed or left out. The network's own notes are always shown.
             run: The content of `run.json`.
+            alarms: Those that no snapshot holds. By default they are what `events` and `forecast` raise.
         """
         if self._last is None:
             raise InputError("There is nothing to report: no scan has been added.")
         journal, pending = deepcopy(self._journal), [event for _, event in events]
+        ahead = forecast.events if forecast else ()
+        if alarms is None:
+            alarms = [*forecast_alarms(forecast, self._last), *self._raised(events, ahead)]
+        log = self._log.joined(alarms)
         for time, event in events:
             journal.add(seconds(time), event)
-        for event in forecast.events if forecast else ():
-            if event not in pending:
-                journal.add(seconds(self._last.time), event)
+            log.hear(seconds(time), event)
+        for event in (each for each in ahead if each not in pending):
+            journal.add(seconds(self._last.time), event)
         outcome = Outcome(
             network=self._network,
             sensors=self._sensors,
@@ -81,8 +90,17 @@ class Report:
             history=self._history,
             health=self._health,
             journal=journal,
-            outages=self._outages,
+            alarms=log,
             forecast=forecast,
             leak_coverage=leak_coverage,
         )
         return render(outcome, notes, run or {})
+
+    def _raised(self, events: Sequence[tuple[Time, Event]], but: Sequence[Event]) -> list[Alarm]:
+        """Return the alarms that some events raise and end by themselves."""
+        assert self._last is not None
+        watch, now = ReportedWatch(self._network), seconds(self._last.time)
+        passing = [
+            a for time, event in events if event not in but for a in watch.hear(seconds(time), [event])
+        ]
+        return [*watch.standing, *(each for each in passing if each.end is not None or each.start >= now)]

@@ -3,7 +3,7 @@
 import numpy as np
 
 from gasdse_framework.errors import listing
-from gasdse_framework.interfaces import Event
+from gasdse_framework.interfaces import Event, EventKind
 from gasdse_framework.network import BAR, Network, PressureRegulator
 from gasdse_framework.tracking.snapshot import Profile
 
@@ -30,7 +30,7 @@ class BoostEpisodes:
         self._ever |= boosting
         return [
             Event(
-                "regulator_boosts",
+                EventKind.REGULATOR_BOOSTS,
                 name := network.branch_names[branch],
                 f"The inlet of regulator {name} is at {inlet[branch] / BAR:.4g} barg, below the "
                 f"{outlet[branch] / BAR:.4g} barg that it holds at its outlet. No real regulator can.",

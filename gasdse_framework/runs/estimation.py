@@ -37,6 +37,7 @@ from gasdse_framework.runs.findings import Findings
 from gasdse_framework.runs.nominal_loads import unobserved_loads, unobserved_notes
 from gasdse_framework.runs.outcome import forecast_outcome, scans_outcome
 from gasdse_framework.schedule import Schedule
+from gasdse_framework.tracking.alarms import forecast_alarms, gravest_first
 from gasdse_framework.tracking.forecast import Forecast, forecast_horizon
 from gasdse_framework.tracking.snapshot import Snapshot
 from gasdse_framework.tracking.tracker import Tracker
@@ -163,6 +164,7 @@ class Estimation:
             *PROFILE_TABLES,
             "residuals",
             "events",
+            "alarms",
             *(FORECAST_TABLES if self._horizon else ()),
         )
         # The calibration is not among `inputs`: a run may renew the one that it started from.
@@ -189,6 +191,9 @@ class Estimation:
         pending = self._tracker.finish()
         forecast = self._look_ahead()
         self._tell(snapshot.time, [*pending, *(forecast.events if forecast else ())])
+        ahead = forecast_alarms(forecast, snapshot)
+        self.findings.foresee(ahead)
+        self._rows.add_alarms(snapshot.time, gravest_first([*snapshot.standing, *ahead]))
         yield from self._rows.rest()
 
         unobserved = unobserved_loads(self._tracker.process, offtake, offtake_std)
@@ -214,6 +219,7 @@ class Estimation:
         self._timings["scans_s"] += perf_counter() - began
         self._rows.add_profile(snapshot)
         self._rows.add_residuals(snapshot)
+        self._rows.add_alarms(snapshot.time, snapshot.ended)
         self.findings.watch(snapshot)
         self._tell(snapshot.time, snapshot.events)
         if self._page:

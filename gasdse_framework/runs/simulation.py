@@ -34,7 +34,7 @@ from gasdse_framework.runs.findings import Findings
 from gasdse_framework.runs.instruments import readings_table
 from gasdse_framework.schedule import Schedule
 from gasdse_framework.sensing.instruments import Instruments
-from gasdse_framework.tracking.episodes import SuctionEpisodes
+from gasdse_framework.tracking.alarms.pressure import PressureWatch
 from gasdse_framework.tracking.forecast import later
 from gasdse_framework.tracking.snapshot import Profile, profile
 
@@ -147,14 +147,14 @@ class Simulation:
 
     def batches(self, progress: Progress | None = None) -> Iterator[Batch]:
         """Step through the boundary."""
-        rows, suction, boosts = Rows(self.network), SuctionEpisodes(), BoostEpisodes(self.network)
+        rows, suction, boosts = Rows(self.network), PressureWatch(self.network), BoostEpisodes(self.network)
         scans: list[Scan] = []
         lowest: Record = {"pressure_barg": math.inf}
         for time, state in zip(self._times, self._states(progress), strict=True):
             now = profile(self._process, time, state)
             rows.add_profile(now)
             lowest = min(lowest, _lowest(now), key=lambda place: place["pressure_barg"])
-            for event in (*suction.update(now), *boosts.update(now)):
+            for event in (*suction.take(now)[0], *boosts.update(now)):
                 rows.add_event(time, event)
                 self.findings.add(time, event)
             if self._instruments:

@@ -14,7 +14,7 @@ from gasdse_framework.arrays import Mask, Vector
 from gasdse_framework.errors import ComputationError, InputError
 from gasdse_framework.inputs import parse_duration
 from gasdse_framework.inputs.units import find_unit, unit_problem
-from gasdse_framework.interfaces import Boundary, Event, Interval, ProcessModel, Quantity
+from gasdse_framework.interfaces import Boundary, Event, EventKind, Interval, ProcessModel, Quantity
 from gasdse_framework.interfaces.sensors import Time, seconds
 from gasdse_framework.network import BAR, Network, Valve, cut_off
 from gasdse_framework.tracking.demand import HELD, Outlook
@@ -86,7 +86,9 @@ def run_on(
             if is_whole:
                 steps.extendleft([(duration / _PARTS, False)] * _PARTS)
                 continue
-            events.append(Event("forecast_ended", "", f"The forecast ends after {_span(elapsed)}. {error}"))
+            events.append(
+                Event(EventKind.FORECAST_ENDED, "", f"The forecast ends after {_span(elapsed)}. {error}")
+            )
             break
         elapsed, held = elapsed + duration, expected
         guessed |= bool(np.isnan(given.offtake[process.network.has_load]).any())
@@ -113,7 +115,14 @@ def minimum_pressures(written: str | float, network: Network) -> Vector:
     unit = find_unit(parts[2] or "bar")
     if unit is None or unit.dimension != "pressure":
         raise InputError(f"The minimum pressure {written!r}: {unit_problem(parts[2], 'pressure')}")
-    return float(parts[1]) * unit.factor + unit.gauge * network.ambient
+    minimum: Vector = float(parts[1]) * unit.factor + unit.gauge * network.ambient
+    if (minimum < network.ambient).all():
+        meant = f" Did you mean '{parts[1]} {unit.name.replace('psia', 'psi')}g'?" * (not unit.gauge)
+        raise InputError(
+            f"The minimum pressure {written!r} is below the pressure of the air, so it would never warn. "
+            f"bar and mbar are absolute, and barg and mbarg are above the air's.{meant}"
+        )
+    return minimum
 
 
 def later(time: Time, by: float) -> Time:
@@ -161,7 +170,7 @@ def _running_out(profiles: Sequence[Profile], unsupplied: Sequence[Mask]) -> Ite
             )
             outlook = f"will last about {_span(left)}" if left else "is used up"
             message = f"Node {name} is cut off from every source, and the gas in its pipes {outlook}."
-            yield Event("linepack_runs_out", name, message, float(left / 3600), "h")
+            yield Event(EventKind.LINEPACK_RUNS_OUT, name, message, float(left / 3600), "h")
             return
 
 
@@ -177,19 +186,20 @@ def _with_breach(forecast: Forecast, last: Snapshot, minimum: Vector) -> Forecas
         elapsed = round(elapsed + share.min() * (seconds(after.time) - seconds(before.time)))
         name, limit = last.network.node_names[node], float(minimum[node] / BAR)
         when = "is already below" if after is last else f"falls in {_span(elapsed)} to"
-        event = Event("low_pressure", name, f"Node {name} {when} the minimum pressure.", limit, "bar")
+        event = Event(EventKind.LOW_PRESSURE, name, f"Node {name} {when} the minimum pressure.", limit, "bar")
         time = later(last.time, elapsed)
         return replace(forecast, breach_node=name, breach_time=time, events=[event, *forecast.events])
-    return replace(forecast, events=[*_near_miss(forecast, last, minimum), *forecast.events])
+    return replace(forecast, events=[*near_miss(forecast, last, minimum), *forecast.events])
 
 
-def _near_miss(forecast: Forecast, last: Snapshot, minimum: Vector) -> Iterator[Event]:
+def near_miss(forecast: Forecast, last: Snapshot, minimum: Vector) -> Iterator[Event]:
+    """Yield the warning for the first step whose band reaches the minimum, if one does."""
     for ahead in forecast.profiles:
         margin = ahead.pressure - _BAND * ahead.pressure_std - minimum
         if margin[node := int(margin.argmin())] <= 0:
             name, when = last.network.node_names[node], _span(seconds(ahead.time) - seconds(last.time))
             message = f"Node {name} may reach the minimum pressure in {when}: it lies within the 95 % band."
-            yield Event("low_pressure_possible", name, message, float(minimum[node] / BAR), "bar")
+            yield Event(EventKind.LOW_PRESSURE_POSSIBLE, name, message, float(minimum[node] / BAR), "bar")
             return
 
 

@@ -1,4 +1,4 @@
-"""Reads an estimate for the operator: verdicts and events."""
+"""Reads an estimate in the quantities that people ask for, with a verdict on each reading."""
 
 from dataclasses import fields
 
@@ -14,16 +14,16 @@ from gasdse_framework.interfaces import (
     Scan,
     Status,
 )
-from gasdse_framework.tracking.episodes import SensorEpisodes, SuctionEpisodes
+from gasdse_framework.network import Valve, cut_off
 from gasdse_framework.tracking.snapshot import Parameters, Snapshot, profile
-from gasdse_framework.tracking.supply import SupplyEpisodes
-
-# These explain the outliers that came just before them.
-_EXCUSES = ("leak", "valve", "jump", "link_lost", "model_mismatch")
 
 
 class Interpreter:
-    """Turns each estimate into a snapshot, and remembers what spans scans."""
+    """Turns each estimate into a snapshot.
+
+    Attributes:
+        cut_off: The nodes that no held pressure reaches in the last snapshot.
+    """
 
     def __init__(self, measurement: MeasurementModel) -> None:
         self._measurement, self._process, self._sensors = (
@@ -33,13 +33,10 @@ class Interpreter:
         )
         self._scale = np.array([sensor.scale for sensor in self._sensors])
         self._offset = np.array([sensor.offset for sensor in self._sensors])
-        self._episodes, self._suction = SensorEpisodes(self._sensors), SuctionEpisodes()
-        self._supply = SupplyEpisodes(self._process.network)
-
-    @property
-    def cut_off(self) -> Mask:
-        """The nodes that no held pressure reaches in the last snapshot."""
-        return self._supply.cut_off
+        network = self._process.network
+        self._valves = np.flatnonzero([isinstance(branch, Valve) for branch in network.branches])
+        self._positions: bytes | None = None
+        self.cut_off: Mask = np.zeros(len(network.nodes), bool)
 
     def snapshot(
         self, scan: Scan, observation: Observation, estimate: Estimate, news: list[Event]
@@ -51,11 +48,9 @@ class Interpreter:
         readings, expected = ((values - self._offset) / self._scale for values in (scan.values, predicted))
         current = profile(self._process, scan.time, state, estimate.covariance)
 
-        events = [*news, *self._supply.update(self._process.evaluate(Quantity.SETTING, state))]
-        events += [*self._suction.update(current), *estimate.events]
-        if any(event.kind in _EXCUSES for event in events):
-            self._episodes.excuse(status, link_lost=any(event.kind == "link_lost" for event in events))
-        events += self._episodes.update(status, readings, expected)
+        setting = self._process.evaluate(Quantity.SETTING, state)
+        if (positions := (setting[self._valves] >= 0.5).tobytes()) != self._positions:
+            self.cut_off, self._positions = cut_off(self._process.network, setting), positions
         offsets = {
             self._sensors[channel].name: (value / self._scale[channel], std / self._scale[channel])
             for channel, (value, std) in estimate.offsets.items()
@@ -68,15 +63,11 @@ class Interpreter:
             expected=expected,
             expected_std=np.sqrt(estimate.covariance.variance(rows)[:count]) / self._scale,
             status=status,
-            events=tuple(events),
+            events=(*news, *estimate.events),
             parameters=Parameters(self._process, estimate),
             estimate=estimate,
             offsets=offsets,
         )
-
-    def finish(self) -> list[Event]:
-        """Return the spikes that have not ended."""
-        return self._episodes.close()
 
 
 def _verdicts(scan: Scan, observation: Observation, estimate: Estimate) -> tuple[Status, ...]:

@@ -1,16 +1,19 @@
 """Keeps a run going, and says so, when an estimator fails."""
 
-from collections.abc import Callable
-from dataclasses import replace
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from gasdse_framework.errors import ComputationError
 from gasdse_framework.interfaces import (
+    Alarm,
     Boundary,
     Estimate,
     Estimator,
     Event,
+    EventKind,
     Interval,
     Observation,
     Quantity,
@@ -18,31 +21,47 @@ from gasdse_framework.interfaces import (
 )
 
 
+@dataclass(frozen=True)
+class Taken:
+    """The `estimate` of a scan, the `mishaps` on the way, and the alarms that a new start has `dropped`."""
+
+    estimate: Estimate
+    mishaps: Sequence[Event] = ()
+    dropped: Sequence[Alarm] = ()
+
+
 def estimate_or_restart(
-    estimator: Estimator, boundary: Boundary, interval: Interval | None, observation: Observation
-) -> tuple[Estimate, list[Event]]:
-    """Take one step; failing that, start again; failing that, start again without the readings.
+    estimator: Estimator,
+    boundary: Boundary,
+    interval: Interval | None,
+    observation: Observation,
+    standing: Sequence[Alarm] = (),
+) -> Taken:
+    """Take one step; failing that, start again with what is `standing`, then without, then without readings.
 
     `interval` is None for the first scan. If even the last attempt fails, its error is raised.
     """
-    failure = None
+    mishaps = []
     if interval is not None:
         try:
-            return _checked(estimator, lambda: estimator.step(interval, observation)), []
+            return Taken(_checked(estimator, lambda: estimator.step(interval, observation)))
         except ComputationError as error:
-            failure = error
+            message = f"The step failed, so the estimate starts again from the steady state. {error}"
+            mishaps = [Event(EventKind.RESTART, "", message)]
+    if standing and (resumed := estimator.resume_alarms(standing)):
+        with suppress(ComputationError):
+            estimate = _checked(estimator, lambda: estimator.start(boundary, observation))
+            return Taken(estimate, mishaps, [each for each in standing if each not in resumed])
     # A leak that was wrongly allowed for may be the cause.
-    boundary = replace(boundary, leaks=())
+    boundary = replace(boundary, leaks=boundary.leaks if interval is None else ())
     try:
-        estimate = _checked(estimator, lambda: estimator.start(boundary, observation))
+        return Taken(_checked(estimator, lambda: estimator.start(boundary, observation)), mishaps, standing)
     except ComputationError as error:
         nothing = Observation(observation.model, observation.channels[:0], np.zeros(0), np.zeros(0))
-        estimate = _checked(estimator, lambda: estimator.start(boundary, nothing))
+        estimate = _checked(estimator, lambda: estimator.start(replace(boundary, leaks=()), nothing))
         message = f"No state fits these readings, so the estimate is the nominal steady state. {error}"
-        unused = [Status.OUTLIER] * len(observation.channels)
-        return replace(estimate, status=unused, diagnostics={}), [Event("restart", "", message)]
-    message = f"The step failed, so the estimate starts again from the steady state. {failure}"
-    return estimate, [Event("restart", "", message)] if failure else []
+        unused = replace(estimate, status=[Status.OUTLIER] * len(observation.channels), diagnostics={})
+        return Taken(unused, [Event(EventKind.RESTART, "", message)], standing)
 
 
 def _checked(estimator: Estimator, attempt: Callable[[], Estimate]) -> Estimate:

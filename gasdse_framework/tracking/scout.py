@@ -1,14 +1,17 @@
 """Looks for leaks and moved valves beside an estimator that does not."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from gasdse_framework.errors import ComputationError
 from gasdse_framework.interfaces import (
+    Alarm,
     Boundary,
     Estimator,
     Event,
+    EventKind,
     Interval,
     Leak,
     Observation,
@@ -19,7 +22,8 @@ from gasdse_framework.network import Valve
 from gasdse_framework.registry import DEFAULT_ESTIMATOR, installed
 from gasdse_framework.tracking.recovery import estimate_or_restart
 
-_NEWS = ("leak", "leak_suspected", "leak_dismissed", "leak_ended", "valve")
+_FOLLOWED = (EventKind.LEAK, EventKind.LEAK_SUSPECTED, EventKind.VALVE)
+_NEWS = (*_FOLLOWED, EventKind.LEAK_DISMISSED, EventKind.LEAK_ENDED)
 
 
 class Scout:
@@ -28,11 +32,15 @@ class Scout:
     Attributes:
         estimator: That one.
         leaks: The leaks that it has found.
+        suspected: The one that it suspects, if any.
+        followed: Those of the alarms that stood before the last scan that it went on with.
     """
 
     def __init__(self, estimator: Estimator) -> None:
         self.estimator, self._has_begun = estimator, False
         self.leaks: tuple[Leak, ...] = ()
+        self.suspected: Leak | None = None
+        self.followed: Sequence[Alarm] = ()
         self._is_valve = np.array([isinstance(b, Valve) for b in estimator.process.network.branches], bool)
 
     @classmethod
@@ -46,18 +54,24 @@ class Scout:
         return cls(estimator)
 
     def inform(
-        self, boundary: Boundary, interval: Interval | None, observation: Observation
+        self,
+        boundary: Boundary,
+        interval: Interval | None,
+        observation: Observation,
+        standing: Sequence[Alarm] = (),
     ) -> tuple[Boundary, list[Event]]:
         """Take one scan. Return the boundary with the leaks and valves as found, and the news of them."""
         try:
-            estimate, _ = estimate_or_restart(
-                self.estimator, boundary, interval if self._has_begun else None, observation
+            taken = estimate_or_restart(
+                self.estimator, boundary, interval if self._has_begun else None, observation, standing
             )
         except ComputationError:
             # The user's estimator may yet cope, and reports it if it does not.
-            self.leaks, self._has_begun = (), False
+            self.leaks, self.suspected, self.followed, self._has_begun = (), None, (), False
             return boundary, []
-        self.leaks, self._has_begun = estimate.leaks, True
+        estimate, self._has_begun = taken.estimate, True
+        self.leaks, self.suspected = estimate.leaks, estimate.suspected
+        self.followed = [each for each in standing if each.kind in _FOLLOWED and each not in taken.dropped]
         found = self.estimator.process.evaluate(Quantity.SETTING, estimate.mean).round()
         setting = np.where(self._is_valve, found, boundary.setting)
         events = [event for event in estimate.events if event.kind in _NEWS]

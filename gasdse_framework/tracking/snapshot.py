@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
+import pandas as pd
 
 from gasdse_framework.arrays import Vector
 from gasdse_framework.interfaces import (
@@ -88,6 +89,11 @@ class Snapshot(Profile):
         """The alarms that stand after this scan."""
         return tuple(alarm for alarm in self.alarms or () if alarm.end is None)
 
+    @property
+    def ended(self) -> tuple[Alarm, ...]:
+        """The alarms that this scan has ended."""
+        return tuple(alarm for alarm in self.alarms or () if alarm.end is not None)
+
 
 class Parameters(Mapping[str, tuple[float, float]]):
     """A snapshot's `parameters`. A large network has thousands, so they are worked out when first read."""
@@ -115,6 +121,13 @@ class Parameters(Mapping[str, tuple[float, float]]):
         values = process.evaluate(Quantity.PARAMETER, mean).tolist()
         spread = deviation(process, Quantity.PARAMETER, mean, self._estimate.covariance).tolist()
         return dict(zip(process.parameters, zip(values, spread, strict=True), strict=True))
+
+
+def time_like(example: Time, instant: float) -> Time:
+    """Return an instant in `seconds` as a time of the same kind and zone as `example`."""
+    if isinstance(example, pd.Timestamp):
+        return pd.Timestamp(round(instant * 1e6), unit="us", tz=example.tz)
+    return instant
 
 
 def deviation(

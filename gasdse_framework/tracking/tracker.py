@@ -24,8 +24,8 @@ from gasdse_framework.inputs import (
 from gasdse_framework.inputs.calorific import with_calorific_value
 from gasdse_framework.inputs.sensors.tags import positions_by_name
 from gasdse_framework.interfaces import (
+    Alarm,
     Boundary,
-    Estimate,
     Estimator,
     Event,
     Interval,
@@ -50,11 +50,11 @@ from gasdse_framework.registry import (
 )
 from gasdse_framework.schedule import Schedule
 from gasdse_framework.sensing.spans import Spans
+from gasdse_framework.tracking.alarms import FOLLOWED, AlarmRecord, Legacy, carried_event
 from gasdse_framework.tracking.demand import DemandPattern
 from gasdse_framework.tracking.forecast import Forecast, minimum_pressures, run_on
 from gasdse_framework.tracking.interpretation import Interpreter
-from gasdse_framework.tracking.low_pressure import LowPressure
-from gasdse_framework.tracking.recovery import estimate_or_restart
+from gasdse_framework.tracking.recovery import Taken, estimate_or_restart
 from gasdse_framework.tracking.scout import Scout
 from gasdse_framework.tracking.snapshot import Snapshot
 from gasdse_framework.tracking.switches import Switches
@@ -77,7 +77,8 @@ class Tracker:
         boundary: A file or DataFrame of the boundary values that are known.
         detect_leaks: Whether to look for leaks, and to allow for one that is found.
         format: Settles what is ambiguous in the files and times.
-        calibration: An earlier run's `calibration.json`, or its content, to start from.
+        calibration: An earlier run's `calibration.json`, or its content, to start from. The leaks, moved
+            valves and faulty sensors that stood at its end go on.
         minimum_pressure: Report each time that a node falls below this, now or in a forecast: bar
             absolute, or as in "20 mbarg".
 
@@ -125,15 +126,17 @@ class Tracker:
         is_left_to_us = detect_leaks and not self.estimator.finds_leaks
         self._scout = Scout.beside(self.process) if is_left_to_us else None
         self._demand = DemandPattern(self.network)
+        self._legacy = Legacy()
         if calibration is not None:
             with opened(calibration) as content:
                 for learner in self._learners:
                     learner.calibrate(content["learnt"])
                 self._demand.restore(content["demand"])
+                self._legacy = Legacy.of(content)
         self._minimum = (
             None if minimum_pressure is None else minimum_pressures(minimum_pressure, self.network)
         )
-        self._low_pressure = None if self._minimum is None else LowPressure(self._minimum)
+        self._record = AlarmRecord(self.network, self._spans.model.sensors, self._minimum)
 
         self.last: Snapshot | None = None
         self._origin: Time | None = None
@@ -171,6 +174,11 @@ class Tracker:
         if not len(scan.values) == len(scan.bad_quality) == len(self.sensors):
             raise InputError(f"A scan needs one value and one flag for each of {len(self.sensors)} sensors.")
         duration = self._time_since_last(scan.time)
+        carried = self._legacy.at(scan.time, self.network) if duration is None else []
+        if carried:
+            self._record.restore(carried)
+        # After a failed step, the verdicts on the sensors may be the very cause.
+        standing = carried or [each for each in self._record.lasting if each.kind in FOLLOWED]
         # The matrices are too small for threads to pay, and on a busy machine they cost dearly.
         with self._threads.limit(limits=1, user_api="blas"):
             scan = self._switches.take(scan)
@@ -181,26 +189,32 @@ class Tracker:
             observation = self._spans.model.observe(self._switches.without_positions(scan))
             found: list[Event] = []
             if self._scout:
-                boundary, found = self._scout.inform(boundary, interval, observation)
+                boundary, found = self._scout.inform(boundary, interval, observation, standing)
                 interval = interval and replace(interval, boundary=boundary)
-            estimate, mishaps = self._estimate(boundary, interval, observation)
-            self.last = self._interpreter.snapshot(scan, observation, estimate, mishaps + found)
+            taken = self._estimate(boundary, interval, observation, standing)
+            estimate, news = taken.estimate, [*taken.mishaps, *found]
+            snapshot = self._interpreter.snapshot(scan, observation, estimate, news)
             self._spans.remember(scan.time, estimate)
         self._interval = duration or self._interval
-        self._demand.add(scan.time, self._demanded(self.last))
-        if self._low_pressure and (fallen := self._low_pressure.update(self.last)):
-            self.last = replace(self.last, events=(*self.last.events, *fallen))
+        self._demand.add(scan.time, self._demanded(snapshot))
+        self.last = self._recorded(snapshot, taken.dropped, carried)
         return self.last
 
     def calibration(self) -> Calibration:
-        """Return what has been learnt so far, as `calibration.json` holds it."""
-        time = None if self.last is None else format_time(self.last.time)
+        """Return what has been learnt so far and the alarms that stand, as `calibration.json` holds it."""
+        legacy = self._legacy if self.last is None else Legacy(self.last.time, self._record.lasting)
         learnt = {name: part for each in self._learners for name, part in each.calibration().items()}
-        return new_calibration(self.network.name, time, self.estimator.name, learnt, self._demand.learnt())
+        time = None if legacy.time is None else format_time(legacy.time)
+        labels = self.network.name, time, self.estimator.name
+        return new_calibration(*labels, learnt, self._demand.learnt(), [a.saved() for a in legacy.alarms])
+
+    def adopt(self, alarms: Sequence[Alarm]) -> None:
+        """Go on with these alarms in place of the same ones that a replay of their scans has raised."""
+        self._record.restore(alarms)
 
     def finish(self) -> list[Event]:
         """Return the events still pending at the end of a run: spikes that have not ended."""
-        return self._interpreter.finish()
+        return self._record.finish()
 
     def forecast(
         self,
@@ -253,19 +267,38 @@ class Tracker:
         return self._scout.leaks if self._scout else self.last.estimate.leaks if self.last else ()
 
     def _estimate(
-        self, boundary: Boundary, interval: Interval | None, observation: Observation
-    ) -> tuple[Estimate, list[Event]]:
+        self,
+        boundary: Boundary,
+        interval: Interval | None,
+        observation: Observation,
+        standing: Sequence[Alarm],
+    ) -> Taken:
         """Take one step. A failure among plugins from elsewhere is laid to them, and raised if it goes on."""
         foreign = [p.name for p in (self.process, self.measurement, self.estimator) if not is_built_in(p)]
         if foreign and interval is not None and self._restarts >= _MOST_RESTARTS:
-            estimate, mishaps = self.estimator.step(interval, observation), list[Event]()
+            taken = Taken(self.estimator.step(interval, observation))
         else:
-            estimate, mishaps = estimate_or_restart(self.estimator, boundary, interval, observation)
-        self._restarts = self._restarts + 1 if mishaps else 0
-        if not (foreign and mishaps):
-            return estimate, mishaps
+            taken = estimate_or_restart(self.estimator, boundary, interval, observation, standing)
+        self._restarts = self._restarts + 1 if taken.mishaps else 0
+        if not (foreign and taken.mishaps):
+            return taken
         hint = f"The fault may lie with the plugin {listing(foreign)}."
-        return replace(estimate, status=None), [replace(e, message=f"{e.message} {hint}") for e in mishaps]
+        mishaps = [replace(each, message=f"{each.message} {hint}") for each in taken.mishaps]
+        return Taken(replace(taken.estimate, status=None), mishaps, taken.dropped)
+
+    def _recorded(self, snapshot: Snapshot, dropped: Sequence[Alarm], carried: Sequence[Alarm]) -> Snapshot:
+        """Return the snapshot with its alarms. Those `carried` from an earlier run are told as events too."""
+        scout, estimate = self._scout, snapshot.estimate
+        abandoned = [each for each in dropped if not (scout and each in scout.followed)]
+        if abandoned or carried:
+            self._record.abandon(abandoned, seconds(snapshot.time))
+        leaks, suspected = (scout.leaks, scout.suspected) if scout else (estimate.leaks, estimate.suspected)
+        snapshot = self._record.take(snapshot, self._interpreter.cut_off, leaks, suspected)
+        if not carried:
+            return snapshot
+        old = (each for each in snapshot.standing if each.start < seconds(snapshot.time))
+        told = (event for each in old for event in carried_event(each, snapshot.time))
+        return replace(snapshot, events=(*told, *snapshot.events))
 
     @property
     def _learners(self) -> list[Estimator]:

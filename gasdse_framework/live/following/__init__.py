@@ -1,1 +1,1 @@
-"""From the store into estimates: `follower` takes each scan of `gathering`, and `alarms` each event."""
+"""From the store into estimates: `follower` takes each scan of `gathering`, after `resuming` at a start."""

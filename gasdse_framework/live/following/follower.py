@@ -4,24 +4,24 @@ import logging
 import time as system
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 from gasdse_framework.calibration import CalibrationSource
 from gasdse_framework.errors import ComputationError
-from gasdse_framework.interfaces import Alarm, Event
+from gasdse_framework.interfaces import Alarm, Event, EventKind
 from gasdse_framework.live.clock import EARLIEST, SECOND, Clock, Instant
-from gasdse_framework.live.following.alarms import Alarms
 from gasdse_framework.live.following.gathering import Gatherer
+from gasdse_framework.live.following.resuming import MOST_REPLAYED, Resumer, fill_in_alarms, verdicts
+from gasdse_framework.live.following.warnings import Warnings
 from gasdse_framework.live.store import Outlook, Store
 from gasdse_framework.live.timing import Timing
+from gasdse_framework.tracking.alarms import carried_event, forecast_alarms, gravest_first
 from gasdse_framework.tracking.snapshot import Profile, Snapshot
 from gasdse_framework.tracking.tracker import Tracker
 
 _log = logging.getLogger("gasdse")
-# A restart replays scans from a checkpoint before them: as many as fit into a minute, within bounds.
-# The least is half as many again as the default estimator revises with hindsight.
-_LEAST_REPLAYED, _MOST_REPLAYED, _REPLAY_SECONDS = 96, 192, 60.0
+# A checkpoint is made every so many scans, and whenever the alarms change.
 _CHECKPOINT_EVERY = 32
-_CHECKPOINTS = _MOST_REPLAYED // _CHECKPOINT_EVERY + 2
 _FORECAST_STEPS, _FORECAST_STRIDE = 48, 900.0
 _COASTING_STEPS, _LONGEST_COAST = 24, 7 * 86_400.0
 
@@ -34,18 +34,19 @@ class View:
         last: The last scan's estimate.
         coasted: That estimate run on to the present, while the feed is lost.
         outlook: The latest look-ahead.
-        standing: The alarms that are not over, with their times.
     """
 
     last: Snapshot | None = None
     coasted: Profile | None = None
     outlook: Outlook | None = None
-    standing: Sequence[tuple[Instant, Event]] = ()
 
-    @property
+    @cached_property
     def alarms(self) -> tuple[Alarm, ...]:
-        """All that stands in the last scan and in the look-ahead."""
-        return self.last.standing if self.last else ()
+        """All that stands in the last scan and in the look-ahead, the gravest first."""
+        if self.last is None:
+            return ()
+        ahead = forecast_alarms(self.outlook.forecast if self.outlook else None, self.last)
+        return tuple(gravest_first([*self.last.standing, *ahead]))
 
 
 class Follower:
@@ -69,37 +70,28 @@ class Follower:
         """`new_tracker` is given the calibration to start from, or None for that of the command line."""
         self._store, self._new_tracker, self._gatherer = store, new_tracker, gatherer
         self._timing, self._horizon = timing, horizon
-        self._alarms = Alarms(store.fact("alarms"))
+        self._warnings = Warnings(store.fact("warned") or store.fact("alarms", {}).get("warned", {}))
         self._estimated_at: float = store.fact("estimated_at", 0.0)
         self._since_checkpoint = 0
         self._coasted: tuple[Snapshot, float] | None = None
         self.done, self.scans, self.scan_seconds = store.last_scan(), 0, 0.0
-        last = None if self.done is None else next(store.snapshots(self.done))
-        self.view = View(last, None, store.outlook(), tuple(self._alarms.standing.values()))
+        self.view = self._stored_view()
 
     def resume(self, is_stopped: Callable[[], bool]) -> None:
-        """Bring a new tracker to where the last one was, by replaying the stored scans in silence."""
-        store, affordable = self._store, _REPLAY_SECONDS / max(self._store.fact("scan_seconds", 0.0), 1e-3)
-        recent = store.scan_times(last=int(min(max(affordable, _LEAST_REPLAYED), _MOST_REPLAYED)))
-        start, content = (recent and store.checkpoint(before=recent[0])) or (EARLIEST, {})
-        self._tracker = self._new_tracker(content.get("calibration"))
-        self._gatherer.restore(content.get("standing", {}))
-        replayed, count = Alarms(), 0
-        for count, scan in enumerate(store.scans(start + 1), 1):
-            if is_stopped():
-                return
-            self._gatherer.remember(scan)
-            try:
-                # The first is told where the valves stand, which may have been reported long before.
-                replayed.take(
-                    0, self._tracker.assimilate(self._gatherer.completed(scan) if count == 1 else scan)
-                )
-            except ComputationError as error:
-                _log.warning("A stored scan cannot be replayed: %s", error)
-        if count:
-            self._alarms.reconcile(replayed, (event for _, event in store.events(start + 1)), _LEAST_REPLAYED)
-            self._since_checkpoint = count % _CHECKPOINT_EVERY
-            _log.info("Resumed at %s, after replaying %d scans.", self._clock.text(recent[-1]), count)
+        """Bring a new tracker to where the last one was. No row is written, and no alarm is raised again."""
+        fill_in_alarms(self._store, is_stopped)
+        if is_stopped():
+            return
+        self.view = self._stored_view()
+        self._tracker = Resumer(self._store, self._new_tracker, self._gatherer, is_stopped).tracker(
+            self.view.last
+        )
+        # So that the first scan makes a checkpoint, and the next start has no more to do than this one.
+        self._since_checkpoint = _CHECKPOINT_EVERY * (self.done is not None)
+
+    def _stored_view(self) -> View:
+        last = None if self.done is None else next(self._store.snapshots(self.done))
+        return View(last, None, self._store.outlook())
 
     def follow(self, closed: Instant | None) -> bool:
         """Estimate the next scan up to `closed`, and say whether there was one."""
@@ -112,23 +104,39 @@ class Follower:
             return False
         began = system.perf_counter()
         scan = self._gatherer.gather(self._clock.time(time), store.readings(after, time))
+        stood, is_first = self.view.last.standing if self.view.last else (), self._tracker.last is None
         try:
-            snapshot = self._tracker.assimilate(scan)
+            # The first is told where the valves stand, which may have been reported long before.
+            snapshot = self._tracker.assimilate(self._gatherer.completed(scan) if is_first else scan)
         except ComputationError as error:
             # Or else every start of the service would end at this scan.
             with store.together():
                 store.set_aside(time, after)
                 self._raise(
-                    time, [Event("restart", "", f"This scan cannot be estimated, and is left out. {error}")]
+                    time,
+                    [
+                        Event(
+                            EventKind.RESTART, "", f"This scan cannot be estimated, and is left out. {error}"
+                        )
+                    ],
                 )
         else:
             self._estimated_at = system.time()
             with store.together():
                 store.add_scan(time, scan, snapshot)
-                self._raise(time, self._alarms.take(time, snapshot))
+                # A tracker that starts from the store's own alarms tells of them again.
+                known = (
+                    [e for a in snapshot.standing if stood for e in carried_event(a, scan.time)]
+                    if is_first
+                    else []
+                )
+                self._raise(time, [event for event in snapshot.events if event not in known])
                 store.note(estimated_at=self._estimated_at)
-            self.view = View(snapshot, None, self.view.outlook, tuple(self._alarms.standing.values()))
-            self._keep_house(time)
+                self._checkpoint(time, is_due=verdicts(stood) != verdicts(snapshot.standing))
+            self.view = View(snapshot, None, self.view.outlook)
+            store.prune(
+                time - round(self._timing.keep * SECOND), spared=MOST_REPLAYED + 2 * _CHECKPOINT_EVERY
+            )
         self.done, self.scans = time, self.scans + 1
         self.scan_seconds += system.perf_counter() - began
         return True
@@ -149,11 +157,13 @@ class Follower:
         outlook, calibration = Outlook(time, forecast, tracker.leak_coverage()), tracker.calibration()
         with self._store.together():
             self._store.set_outlook(outlook)
-            self._store.note(calibration=calibration)
-            news = self._alarms.warn(time, forecast.events if forecast else ())
+            news = self._warnings.news(time, forecast.events if forecast else ())
+            self._store.note(calibration=calibration, warned=self._warnings.latest)
             # The scan itself has reported a pressure that is already below the minimum.
             is_past = forecast is not None and forecast.breach_time == self._clock.time(time)
-            self._raise(time, [event for event in news if not (is_past and event.kind == "low_pressure")])
+            self._raise(
+                time, [event for event in news if not (is_past and event.kind == EventKind.LOW_PRESSURE)]
+            )
         self.view = replace(self.view, outlook=outlook)
 
     def coast(self) -> None:
@@ -169,18 +179,22 @@ class Follower:
 
     def _raise(self, time: Instant, events: Sequence[Event]) -> None:
         self._store.add_events(time, events)
-        self._store.note(alarms=self._alarms.saved())
         for event in events:
             _log.warning("%s  %s", self._clock.text(time), event.message)
 
-    def _keep_house(self, time: Instant) -> None:
+    def _checkpoint(self, time: Instant, *, is_due: bool) -> None:
+        store = self._store
         self._since_checkpoint += 1
-        if self._since_checkpoint == _CHECKPOINT_EVERY:
-            content = {"calibration": self._tracker.calibration(), "standing": self._gatherer.standing()}
-            self._store.add_checkpoint(time, content, kept=_CHECKPOINTS)
-            self._store.note(scan_seconds=self.scan_seconds / max(self.scans, 1))
-            self._since_checkpoint = 0
-        self._store.prune(time - round(self._timing.keep * SECOND), spared=_CHECKPOINTS * _CHECKPOINT_EVERY)
+        if not is_due and self._since_checkpoint < _CHECKPOINT_EVERY:
+            return
+        reach = min(store.scan_times(last=MOST_REPLAYED), default=time)
+        kept = 2 + sum(each >= reach for each in store.checkpoint_times())
+        content = {"calibration": self._tracker.calibration(), "standing": self._gatherer.standing()}
+        store.add_checkpoint(time, content, kept=kept)
+        self._since_checkpoint = 0
+        # The first scans after a start also load the compiled code.
+        if self.scans >= _CHECKPOINT_EVERY:
+            store.note(scan_seconds=self.scan_seconds / self.scans)
 
     @property
     def _clock(self) -> Clock:

@@ -10,10 +10,14 @@ import pandas as pd
 
 from gasdse_framework.errors import InputError, listing, nearest
 from gasdse_framework.inputs import format_time
+from gasdse_framework.interfaces import Alarm, Time
+from gasdse_framework.live import recall
 from gasdse_framework.live.clock import EARLIEST, LATEST, Clock, Instant
 from gasdse_framework.live.following.follower import View
 from gasdse_framework.live.service import Service
-from gasdse_framework.outputs.tables import Rows
+from gasdse_framework.outputs.tables import COLUMNS, Rows
+from gasdse_framework.tracking.alarms import gravest_first
+from gasdse_framework.tracking.snapshot import time_like
 
 MOST_ROWS, MOST_EVENTS = 100_000, 10_000
 
@@ -44,6 +48,14 @@ class Api:
         """Return the last scan's estimate or, while the feed is lost, that estimate run on to the present."""
         return self._state(self._service.view)
 
+    def alarms(self, query: Mapping[str, str]) -> bytes:
+        """Return the alarms that stand, the gravest first."""
+        _check(query, ())
+        if (last := (view := self._service.view).last) is None:
+            return _json({"time": None, "alarms": []}, {})
+        standing = gravest_first([*view.alarms, *recall.lost_feed(self._store, last)])
+        return _json({"time": format_time(last.time), "alarms": [_alarm(a, last.time) for a in standing]}, {})
+
     def forecast(self, query: Mapping[str, str]) -> bytes:
         """Return the latest look-ahead."""
         _check(query, ("node", "branch", "limit"))
@@ -63,22 +75,23 @@ class Api:
         return _json(head, _tables(rows, _PROFILE, picked))
 
     def events(self, query: Mapping[str, str]) -> bytes:
-        """Return the latest events of a span, oldest first."""
+        """Return events of a span, oldest first: the first ones if it has a start, and else the latest."""
         _check(query, ("from", "to", "limit"))
         most, rows = _limit(query, _USUAL_EVENTS, MOST_EVENTS), self._rows()
-        events = self._store.events(*self._span(query), last=most + 1)
-        for time, event in events[-most:]:
+        events = self._store.events(*self._span(query), **_end(query, most + 1))
+        for time, event in events[:most] if "from" in query else events[-most:]:
             rows.add_event(self._clock.time(time), event)
         head = {"time": self._service.status().time, "truncated": len(events) > most}
         return _json(head, {"events": dict(rows.rest()).get("events")})
 
     def history(self, query: Mapping[str, str]) -> bytes:
-        """Return the latest scans of a span, oldest first."""
+        """Return scans of a span, oldest first: the first ones if it has a start, and else the latest."""
         _check(query, ("node", "branch", "sensor", "from", "to", "limit"))
         picked, rows = self._picked(query), self._rows()
         most = _limit(query, _USUAL_SCANS, self._most_scans(picked))
-        times = self._store.scan_times(*self._span(query), last=most + 1)
-        for snapshot in self._store.snapshots(times[-most:][0], times[-1]) if times else ():
+        times = self._store.scan_times(*self._span(query), **_end(query, most + 1))
+        shown = times[:most] if "from" in query else times[-most:]
+        for snapshot in self._store.snapshots(shown[0], shown[-1]) if times else ():
             rows.add_profile(snapshot)
             rows.add_residuals(snapshot)
         head = {"time": self._service.status().time, "truncated": len(times) > most}
@@ -117,6 +130,26 @@ class Api:
 def _check(query: Mapping[str, str], known: Collection[str]) -> None:
     if unknown := [name[:40] for name in query if name not in known]:
         raise InputError(f"There is no parameter {listing(unknown)} here, only {listing(known)}.")
+
+
+def _end(query: Mapping[str, str], count: int) -> dict[str, int]:
+    """Return the store's argument for so many rows from the end of a span that the query asks for."""
+    return {"first" if "from" in query else "last": count}
+
+
+def _alarm(alarm: Alarm, clock: Time) -> dict[str, object]:
+    """Return an alarm as its row of `alarms.csv`, with its urgency, figures and members."""
+
+    def text(instant: float) -> str:
+        return format_time(time_like(clock, instant))
+
+    return {
+        **{name: getattr(alarm, name) for name in COLUMNS["alarms"]},
+        "start": text(alarm.start),
+        "urgency": alarm.urgency,
+        "figures": {name: text(v) if name.endswith("_time") else v for name, v in alarm.figures.items()},
+        "members": {name: text(since) for name, since in alarm.members.items()},
+    }
 
 
 def _limit(query: Mapping[str, str], usual: int, most: int) -> int:

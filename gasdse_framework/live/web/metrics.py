@@ -1,12 +1,14 @@
 """`/metrics`, for Prometheus."""
 
+from collections import Counter
 from collections.abc import Iterator
 
 from prometheus_client import CollectorRegistry, ProcessCollector, generate_latest
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric, SummaryMetricFamily
 from prometheus_client.registry import Collector
 
-from gasdse_framework.interfaces import Status, seconds
+from gasdse_framework.interfaces import EventKind, Status, seconds
+from gasdse_framework.live import recall
 from gasdse_framework.live.service import Service
 
 MEDIA_TYPE = "text/plain; version=0.0.4; charset=utf-8"
@@ -55,8 +57,12 @@ class _ServiceCollector(Collector):
             return
         yield GaugeMetricFamily("gasdse_last_scan_timestamp_seconds", "The last scan.", seconds(last.time))
         yield GaugeMetricFamily("gasdse_linepack_kilograms", "The gas in the network.", last.linepack)
-        is_leaking = any(event.kind == "leak" for _, event in view.standing)
-        yield GaugeMetricFamily("gasdse_leak", "1 while a leak alarm stands.", is_leaking)
+        standing = Counter(each.kind for each in (*view.alarms, *recall.lost_feed(self._service.store, last)))
+        yield GaugeMetricFamily("gasdse_leak", "1 while a leak alarm stands.", standing[EventKind.LEAK] > 0)
+        alarms = GaugeMetricFamily("gasdse_alarms", "Alarms that stand, by kind.", labels=["kind"])
+        for kind in dict.fromkeys([*(kind.value for kind in EventKind if kind.urgency != "over"), *standing]):
+            alarms.add_metric([kind], standing[kind])
+        yield alarms
         sensors = GaugeMetricFamily(
             "gasdse_sensors", "Sensors in the last scan, by status.", labels=["status"]
         )

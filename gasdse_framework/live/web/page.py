@@ -11,6 +11,7 @@ from html import escape
 from importlib.resources import files
 
 from gasdse_framework.interfaces import seconds
+from gasdse_framework.live import recall
 from gasdse_framework.live.clock import EARLIEST, SECOND, Clock
 from gasdse_framework.live.following.follower import View
 from gasdse_framework.live.service import Service
@@ -100,10 +101,11 @@ class Page:
             self._last, self._count = times[-1], self._count + len(times)
 
     def _render(self, view: View, clock: Clock) -> str:
+        assert view.last is not None
         store, outlook = self._store, view.outlook
         recent = store.events(self._first, last=_MOST_EVENTS)
         # A leak that was found last month is still there.
-        older = sorted((each for each in view.standing if each not in recent), key=lambda each: each[0])
+        older = recall.earlier_events(store, self._first, next(store.snapshots(self._first, self._first)))
         forecast = outlook.forecast if outlook else None
         if forecast:
             # On a large network the look-ahead may be some scans old.
@@ -111,6 +113,7 @@ class Page:
             forecast = replace(forecast, profiles=ahead)
         return self._report.html(
             events=[(clock.time(time), event) for time, event in (*older, *recent)],
+            alarms=recall.outside_alarms(recent, view.last, forecast),
             forecast=forecast,
             leak_coverage=outlook.leak_coverage if outlook else None,
             notes=store.notes(forecast),

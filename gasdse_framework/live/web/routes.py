@@ -48,6 +48,7 @@ def application(service: Service) -> Starlette:
         Route("/metrics", lambda _: Response(metrics.text(registry), media_type=metrics.MEDIA_TYPE)),
         Route("/api/status", status),
         Route("/api/state", as_json(lambda _: api.state())),
+        Route("/api/alarms", as_json(lambda request: api.alarms(request.query_params))),
         Route("/api/forecast", as_json(lambda request: api.forecast(request.query_params))),
         Route("/api/events", as_json(lambda request: api.events(request.query_params))),
         Route("/api/history", as_json(lambda request: api.history(request.query_params))),

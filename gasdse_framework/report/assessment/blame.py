@@ -1,78 +1,71 @@
-"""Which flagged readings were their sensor's fault, given all that became known later."""
+"""The alarms of a run, sensor by sensor."""
 
-from collections import defaultdict
 from collections.abc import Sequence
+from enum import Enum, auto
 from math import inf
 
-from gasdse_framework.interfaces import Sensor, Status
-from gasdse_framework.report.tallies.health import Condition, Fault, Health
-from gasdse_framework.report.tallies.journal import Entry, Journal
-from gasdse_framework.report.tallies.verdicts import STATUSES
+from gasdse_framework.interfaces import Alarm, EventKind, Sensor
+from gasdse_framework.report.tallies.alarm_log import AlarmLog
+from gasdse_framework.report.tallies.journal import Entry
+from gasdse_framework.tracking.alarms import FAULTS
 
-_CLEARABLE = (Status.BIASED, Status.DRIFTING)
+DISTRUST = (*FAULTS, EventKind.BAD_QUALITY)
+"""The kinds of alarm under which a sensor's readings are not believed."""
+
+
+class SensorState(Enum):
+    """The state of a sensor after the last scan, worst first."""
+
+    DISTRUSTED = auto()
+    SILENT = auto()
+    UNLINKED = auto()
+    DOUBTFUL = auto()
+    ERRATIC = auto()
+    TRUSTED = auto()
+
+
+# Of a sensor's alarms, the one whose kind comes last here speaks for it.
+_STATES = {
+    EventKind.ERRATIC: SensorState.ERRATIC,
+    EventKind.DOUBTFUL: SensorState.DOUBTFUL,
+    EventKind.LINK_LOST: SensorState.UNLINKED,
+    **dict.fromkeys(DISTRUST, SensorState.DISTRUSTED),
+    EventKind.SILENT: SensorState.SILENT,
+}
 
 
 class Blame:
-    """Holds the verdicts against the events: a sensor that was cleared, or whose link was lost, is sound.
+    """Sorts the alarms by their sensors. One that was cleared, or whose link was lost, is sound.
 
     Attributes:
-        conditions: The present state of each sensor.
-        faults: By sensor, those that have ended and were its own, oldest first.
-        excused: By sensor, the runs of flagged readings that were not. One that goes on ends at infinity.
+        states: The present state of each sensor.
+        present: By sensor, the alarm that gives it that state.
+        faults: By sensor, the alarms that have ended and were its own fault, oldest first.
+        excused: By sensor, those that were not.
     """
 
-    def __init__(self, sensors: Sequence[Sensor], health: Health, journal: Journal) -> None:
-        self._sensors, self._health, self._links = sensors, health, journal.courses("link_lost")
-        self._told: dict[tuple[str, str], list[Entry]] = defaultdict(list)
-        for kind in (*map(str, Status), "cleared"):
-            for entry in journal.by_kind.get(kind, ()):
-                self._told[kind, entry.event.element].append(entry)
-        self.conditions = [health.condition(index) for index in range(len(sensors))]
-        self.faults: dict[int, list[Fault]] = {}
-        self.excused: dict[int, list[Fault]] = {}
-        for index, past in health.past_faults.items():
-            for fault, until in zip(past, [*(each.start for each in past), inf][1:], strict=True):
-                group = self.excused if self._is_excused(index, fault, until) else self.faults
-                group.setdefault(index, []).append(fault)
-        for index, condition in enumerate(self.conditions):
-            if condition is Condition.DISTRUSTED and self._is_excused(index, fault := self._present(index)):
-                self.excused.setdefault(index, []).append(fault)
-                is_link = fault.status == Status.STUCK
-                self.conditions[index] = Condition.UNLINKED if is_link else Condition.DOUBTFUL
-
-    def count(self, index: int) -> int:
-        """Return how many faults of its own a sensor has had that are over."""
-        return int(self._health.faults[index]) - sum(each.end < inf for each in self.excused.get(index, ()))
-
-    def report_of(self, index: int) -> Entry | None:
-        """Return the event that told of a sensor's present fault, whose figure is the one to quote."""
-        return self._report(index, self._present(index))
+    def __init__(self, sensors: Sequence[Sensor], log: AlarmLog) -> None:
+        self._positions = {sensor.name: index for index, sensor in enumerate(sensors)}
+        self.states = [SensorState.TRUSTED] * len(sensors)
+        self.present: dict[int, Alarm] = {}
+        self.faults: dict[int, list[Alarm]] = {}
+        self.excused: dict[int, list[Alarm]] = {}
+        for kind, state in _STATES.items():
+            for alarm in log.present(kind):
+                for index in self._sensors_of(alarm):
+                    self.states[index], self.present[index] = state, alarm
+        for alarm in (*log.past(*DISTRUST), *log.of(EventKind.LINK_LOST)):
+            is_sound = alarm.kind == EventKind.LINK_LOST or alarm.ending == EventKind.CLEARED
+            for index in self._sensors_of(alarm):
+                (self.excused if is_sound else self.faults).setdefault(index, []).append(alarm)
 
     def is_withdrawn(self, entry: Entry) -> bool:
         """Return whether this event blamed a sensor that was then cleared."""
-        name = entry.event.element
-        if entry.event.kind not in _CLEARABLE:
-            return False
-        later = (each.time for kind in _CLEARABLE for each in self._told[kind, name])
-        until = min((time for time in later if time > entry.time), default=inf)
-        return any(entry.time <= each.time < until for each in self._told["cleared", name])
-
-    def _present(self, index: int) -> Fault:
-        return Fault(STATUSES[self._health.verdict[index]], float(self._health.since[index]), inf)
-
-    def _report(self, index: int, fault: Fault) -> Entry | None:
-        told = reversed(self._told[fault.status, self._sensors[index].name])
-        return next((entry for entry in told if fault.start <= entry.time < fault.end), None)
-
-    def _is_excused(self, index: int, fault: Fault, until: float = inf) -> bool:
-        """`until` is the start of the sensor's next fault."""
-        report = self._report(index, fault)
-        if fault.status == Status.STUCK:
-            # A sensor that sticks by itself gets an event of its own.
-            lost = (link.start < fault.end and fault.start < (link.end or inf) for link in self._links)
-            return report is None and any(lost)
-        since, cleared = (
-            report.time if report else fault.start,
-            self._told["cleared", self._sensors[index].name],
+        excused = self.excused.get(self._positions.get(entry.event.element, -1), ())
+        return entry.event.kind in FAULTS and any(
+            each.kind in FAULTS and each.start <= entry.time < (each.end or inf) for each in excused
         )
-        return fault.status in _CLEARABLE and any(since <= entry.time < until for entry in cleared)
+
+    def _sensors_of(self, alarm: Alarm) -> list[int]:
+        names = alarm.members if alarm.kind == EventKind.LINK_LOST else [alarm.element]
+        return [self._positions[name] for name in names if name in self._positions]

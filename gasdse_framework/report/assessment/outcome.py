@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from gasdse_framework.arrays import Vector
-from gasdse_framework.interfaces import Sensor
+from gasdse_framework.interfaces import EventKind, Sensor
 from gasdse_framework.interfaces.sensors import seconds
 from gasdse_framework.network import Network, Pipe
 from gasdse_framework.report.assessment.blame import Blame
@@ -15,15 +15,12 @@ from gasdse_framework.report.assessment.departures import Departure, departures
 from gasdse_framework.report.notation.clock import Clock
 from gasdse_framework.report.notation.scales import Scales
 from gasdse_framework.report.notation.wording import BAND
-from gasdse_framework.report.tallies.health import Condition, Health
+from gasdse_framework.report.tallies.alarm_log import AlarmLog
+from gasdse_framework.report.tallies.health import Health
 from gasdse_framework.report.tallies.history import History
 from gasdse_framework.report.tallies.journal import Journal
-from gasdse_framework.report.tallies.outages import Outage, Outages
 from gasdse_framework.tracking.forecast import Forecast
 from gasdse_framework.tracking.snapshot import Profile, Snapshot
-
-_AT_NODES = {"jump", "below_ambient", "low_pressure", "low_pressure_possible", "height"}
-_AT_NODES |= {"cut_off", "reconnected", "linepack_runs_out"}
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -37,7 +34,7 @@ class Outcome:
     history: History
     health: Health
     journal: Journal
-    outages: Outages
+    alarms: AlarmLog
     forecast: Forecast | None
     leak_coverage: Vector | None
 
@@ -59,17 +56,7 @@ class Outcome:
     @cached_property
     def blame(self) -> Blame:
         """Which sensors are or were at fault."""
-        return Blame(self.sensors, self.health, self.journal)
-
-    @property
-    def conditions(self) -> list[Condition]:
-        """The present state of each sensor."""
-        return self.blame.conditions
-
-    @cached_property
-    def cut_off(self) -> list[Outage]:
-        """The stretches in which loads were cut off, oldest first."""
-        return self.outages.confirmed(self.journal)
+        return Blame(self.sensors, self.alarms)
 
     @cached_property
     def departures(self) -> list[Departure]:
@@ -107,12 +94,9 @@ class Outcome:
 
         A sensor, a node and a branch may share a name, so the kind of event says where to look first.
         """
-        if kind.startswith("leak") or kind in ("valve", "friction"):
-            order = ("branch", "node", "sensor")
-        elif kind in _AT_NODES:
-            order = ("node", "branch", "sensor")
-        else:
-            order = ("sensor", "node", "branch")
+        known = EventKind.named(kind)
+        first = known.subject if known else {"friction": "branch", "height": "node"}.get(kind, "sensor")
+        order = (first, "node", "branch", "sensor")
         found = (f"{group}:{self._index[group][name]}" for group in order if name in self._index[group])
         return next(found, "")
 

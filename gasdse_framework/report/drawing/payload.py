@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from gasdse_framework.arrays import Matrix
-from gasdse_framework.interfaces.sensors import seconds
+from gasdse_framework.interfaces import EventKind, seconds
 from gasdse_framework.report.assessment.outcome import Outcome
 from gasdse_framework.report.drawing.levels import pressure_levels
 from gasdse_framework.report.drawing.packing import exact, rounded
@@ -37,12 +37,12 @@ def payload(run: Outcome, placement: Placement) -> dict[str, object]:
         "samples": _samples(run),
         "linepack": _linepack(run),
         "forecast": _forecast(run) if run.ahead else None,
-        "leaks": _courses(run, "leak"),
-        "suspicions": _courses(run, "leak_suspected"),
-        "valves": _courses(run, "valve"),
+        "leaks": _courses(run, EventKind.LEAK),
+        "suspicions": _courses(run, EventKind.LEAK_SUSPECTED),
+        "valves": _courses(run, EventKind.VALVE),
         "outages": [
-            {"nodes": outage.nodes.tolist(), **_shown(run, outage.start, outage.end)}
-            for outage in run.cut_off
+            {"nodes": [*map(run.network.node_index, each.members)], **_shown(run, each.start, each.end)}
+            for each in run.alarms.of(EventKind.CUT_OFF)
         ],
     }
 
@@ -158,17 +158,19 @@ def _verdicts(run: Outcome, status: Matrix, times: Matrix) -> Matrix:
     for index, excused in run.blame.excused.items():
         codes, time = status[:, index], times[:, index]
         for each in excused:
-            codes[(each.start <= time) & (time < each.end) & ~np.isin(codes, (OK, MISSING))] = len(STATUSES)
+            codes[(each.start <= time) & (time < (each.end or np.inf)) & ~np.isin(codes, (OK, MISSING))] = (
+                len(STATUSES)
+            )
     return status
 
 
 def _courses(run: Outcome, kind: str) -> list[dict[str, object]]:
-    """Return the branch of each course as last placed, with the frames that show it."""
+    """Return the branch of each alarm of a kind as last placed, with the frames that show it."""
     courses: list[dict[str, object]] = []
-    for course in run.journal.courses(kind):
+    for course in run.alarms.of(kind):
         group, _, index = run.target(kind, course.element).partition(":")
         if group == "branch":
-            found = {"found": position(course.latest.event)} if kind == "valve" else {}
+            found = {"found": position(course)} if kind == EventKind.VALVE else {}
             courses.append({"branch": int(index), **_shown(run, course.start, course.end), **found})
     return courses
 

@@ -3,27 +3,22 @@
 import math
 from collections.abc import Sequence
 
-from gasdse_framework.interfaces import Event
+from gasdse_framework.interfaces import Alarm, EventKind, Status
 
 BAND = 1.96
 """The deviations in half of a 95 % band."""
 
-_NAMES = {
-    "ok": "Trusted",
-    "jump": "Abrupt change",
-    "valve": "Valve moved",
-    "below_ambient": "Below air pressure",
-}
-
 
 def title(kind: str) -> str:
     """Return the heading for a verdict or a kind of event."""
-    return _NAMES.get(kind, kind.replace("_", " ").capitalize())
+    if known := EventKind.named(kind):
+        return known.heading
+    return "Trusted" if kind == Status.OK else kind.replace("_", " ").capitalize()
 
 
-def position(event: Event) -> str:
-    """Return how a `valve` event found its valve."""
-    return "open" if event.value else "closed"
+def position(valve: Alarm) -> str:
+    """Return how a valve was found."""
+    return "open" if valve.value else "closed"
 
 
 def number(value: float, digits: int = 3, *, like: float | None = None) -> str:

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from gasdse_framework.interfaces.sensors import seconds
+from gasdse_framework.report.assessment.blame import SensorState
 from gasdse_framework.report.assessment.departures import has_paper_value
 from gasdse_framework.report.assessment.outcome import Outcome
 from gasdse_framework.report.notation.wording import count, number, span
-from gasdse_framework.report.tallies.health import Condition
 
 
 @dataclass(frozen=True)
@@ -29,7 +29,7 @@ def key_figures(run: Outcome) -> list[Figure]:
     pressure, pressure_band = scales.pressure.banded(levels[node], last.pressure_std[node])
     linepack, linepack_band = scales.linepack.banded(last.linepack, last.linepack_std)
     load, supply = (np.maximum(sign * last.offtake, 0).sum() / scales.flow.size for sign in (1, -1))
-    trusted, total = run.conditions.count(Condition.TRUSTED), len(run.sensors)
+    trusted, total = run.blame.states.count(SensorState.TRUSTED), len(run.sensors)
     return [
         Figure(
             "Lowest pressure",

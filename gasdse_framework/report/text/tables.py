@@ -5,19 +5,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gasdse_framework.interfaces import Sensor
+from gasdse_framework.interfaces import EventKind, Sensor, Status
 from gasdse_framework.report.assessment.departures import has_paper_value, offsets_of
 from gasdse_framework.report.assessment.outcome import Outcome
 from gasdse_framework.report.notation.wording import BAND, number, span, title
-from gasdse_framework.report.tallies.health import Condition
 from gasdse_framework.report.tallies.verdicts import MISSING, OK, STATUSES
 
-_STATES = {
-    Condition.SILENT: "Silent",
-    Condition.UNLINKED: "Link lost",
-    Condition.DOUBTFUL: "Doubtful",
-    Condition.ERRATIC: "Erratic",
-}
 _LEARNT = ("parameters", "offsets", "calibration_list")
 
 
@@ -64,16 +57,16 @@ def sensor_rows(run: Outcome) -> Iterator[SensorRow]:
     """Yield the sensors, the worst first."""
     health, counts = run.health, run.health.counts
     flags = health.scans - counts[:, OK] - counts[:, MISSING]
-    order = np.lexsort((-counts[:, MISSING], -flags, np.array([each.value for each in run.conditions])))
+    order = np.lexsort((-counts[:, MISSING], -flags, np.array([each.value for each in run.blame.states])))
     offsets = {each.element: each.figure for each in offsets_of(run.last)}
     for index in order.tolist():
-        sensor, condition, reading = run.sensors[index], run.conditions[index], health.reading[index]
+        sensor, condition, reading = run.sensors[index], run.blame.states[index], health.reading[index]
         yield SensorRow(
             index=index,
             name=sensor.name,
             measures=_measures(sensor),
             condition=condition.name.lower(),
-            state=_STATES.get(condition) or title(STATUSES[health.verdict[index]]),
+            state=title(alarm.kind if (alarm := run.blame.present.get(index)) else Status.OK),
             latest=run.scales.sensors[index].level(reading, sensor) if np.isfinite(reading) else "–",
             trusted=int(counts[index, OK]),
             missing=int(counts[index, MISSING]),
@@ -87,12 +80,12 @@ def _flags(run: Outcome, index: int) -> str:
     counts = {
         STATUSES[code]: int(n) for code, n in enumerate(run.health.counts[index]) if code not in (OK, MISSING)
     }
-    blameless = {each.status for each in run.blame.excused.get(index, ())}
-    blameless -= {each.status for each in run.blame.faults.get(index, ())}
-    if run.conditions[index] is Condition.DISTRUSTED:
-        blameless.discard(STATUSES[run.health.verdict[index]])
+    excused = run.blame.excused.get(index, ())
+    blameless = {Status.STUCK if each.kind == EventKind.LINK_LOST else each.kind for each in excused}
+    own = *run.blame.faults.get(index, ()), *filter(None, [run.blame.present.get(index)])
+    blameless -= {each.kind for each in own}
     tally = [(title(status).lower(), n) for status, n in counts.items() if status not in blameless]
-    tally.append(("not at fault", sum(counts[status] for status in blameless)))
+    tally.append(("not at fault", sum(n for status, n in counts.items() if status in blameless)))
     return ", ".join(f"{words} {n:,}" for words, n in tally if n)
 
 

@@ -35,7 +35,7 @@ from gasdse_framework.runs.checking.placement import best_places
 from gasdse_framework.runs.checking.rehearsal import rehearse
 from gasdse_framework.runs.nominal_loads import unobserved_loads, unobserved_notes
 from gasdse_framework.schedule import Schedule
-from gasdse_framework.tracking.episodes import SuctionEpisodes
+from gasdse_framework.tracking.alarms.pressure import PressureWatch
 from gasdse_framework.tracking.snapshot import Snapshot
 from gasdse_framework.tracking.tracker import Tracker
 
@@ -201,7 +201,7 @@ def _with_reach(checkup: Checkup, tracker: Tracker, snapshot: Snapshot) -> Check
     rows.add_profile(snapshot)
     tables = {name: table.drop(columns="time") for name, table in rows.rest()}
     unobserved = unobserved_loads(process, snapshot.offtake, snapshot.offtake_std)
-    suction = [event.message for event in SuctionEpisodes().update(snapshot)]
+    suction = [event.message for event in PressureWatch(network).take(snapshot)[0]]
     pipes = np.flatnonzero([isinstance(branch, Pipe) for branch in network.branches])
     coverage = tracker.leak_coverage()
     smallest = np.full(len(pipes), np.inf) if coverage is None else coverage[pipes]

@@ -10,6 +10,7 @@ from gasdse_framework.cli import main
 from gasdse_framework.interfaces import Event
 from gasdse_framework.runs.findings import Findings
 from gasdse_framework.runs.simulation import simulate
+from gasdse_framework.tracking.alarms import AlarmRecord
 
 SENSORS = pd.DataFrame(
     [(f"PT-{node}", "pressure", str(node), "bar", 0.01) for node in range(1, 9)],
@@ -32,7 +33,7 @@ def test_it_tells_what_needs_attention_now_from_what_is_over(tmp_path, monkeypat
     assert sections["Needs attention"] == [
         "  - 15300  PT-3 is marked as being of bad quality, and is not used.",
         "  - 9900  PT-4 gave its last reading, and has been silent since.",
-        "  - 17100  PT-6 has given no reading.",
+        "  - 0  PT-6 has given no reading.",
     ]
     assert sections["Over by the last scan"] == [
         "  - 2700  PT-2 was marked as being of bad quality until 4500, and is trusted again."
@@ -79,16 +80,18 @@ def test_it_names_the_pipe_that_is_rougher_than_drawn(tmp_path, monkeypatch, cap
 @pytest.mark.parametrize(
     ("events", "current", "over"),
     [
-        ({10: "leak", 20: "leak"}, ["20  leak"], []),
+        ({10: "leak", 20: "leak"}, ["10  leak"], []),
         ({10: "leak", 900: "leak_ended"}, [], ["900  leak_ended"]),
         ({10: "leak", 20: "leak_ended", 30: "leak"}, ["30  leak"], ["20  leak_ended"]),
-        ({10: "restart", 20: "below_ambient"}, [], ["20  below_ambient", "10  restart"]),
-        ({10: "jump", 900: "low_pressure"}, ["900  low_pressure"], []),
+        ({10: "restart", 20: "jump"}, [], ["10  restart"]),
+        ({10: "jump", 900: "restart"}, ["900  restart"], []),
     ],
 )
 def test_events_of_the_network_last_until_they_end(events, current, over):
-    findings = Findings()
-    findings.watch(Tracker("case30", SENSORS[:1], detect_leaks=False).step(900, {"PT-1": 27.8}))
+    scan = Tracker("case30", SENSORS[:1], detect_leaks=False).step(900, {"PT-1": 27.8})
+    findings, record = Findings(), AlarmRecord(scan.network, scan.sensors)
     for time, kind in events.items():
-        findings.add(float(time), Event(kind, "", kind))
+        event = Event(kind, "", kind)
+        findings.watch(record.complete(replace(scan, time=float(time), events=[event], alarms=None)))
+        findings.add(float(time), event)
     assert (findings.current(), findings.over()) == (current, over)

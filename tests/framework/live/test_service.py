@@ -16,7 +16,7 @@ from gasdse_framework import estimate
 from gasdse_framework.cli import main
 from gasdse_framework.inputs import Format
 from gasdse_framework.live import playback
-from gasdse_framework.live.following import follower
+from gasdse_framework.live.following import follower, resuming
 
 
 def drop(folder, table, name="a.csv"):
@@ -54,7 +54,7 @@ def test_it_gives_the_files_of_estimate_and_exports_while_it_runs(
 def test_a_restart_from_a_checkpoint_comes_back_and_raises_no_alarm_twice(
     serving, network, sensors, readings, tmp_path, monkeypatch
 ):
-    monkeypatch.setattr(follower, "_MOST_REPLAYED", 48)
+    monkeypatch.setattr(resuming, "MOST_REPLAYED", 48)
     monkeypatch.setattr(follower, "_CHECKPOINT_EVERY", 8)
     table = readings(80)
     table.loc[10:, "PT-gate"] += 0.3
@@ -83,6 +83,7 @@ def test_a_sensor_can_be_added_and_one_removed(serving, sensors, readings, tmp_p
 
 def test_what_is_older_than_keep_goes(serving, readings, tmp_path, monkeypatch):
     monkeypatch.setattr(follower, "_CHECKPOINT_EVERY", 1)
+    monkeypatch.setattr(follower, "MOST_REPLAYED", 6)
     table = readings(20)
     with serving(tmp_path, timing={"keep": 600.0}) as client:
         drop(tmp_path, table)

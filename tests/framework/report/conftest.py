@@ -14,6 +14,7 @@ from gasdse_framework.interfaces import Estimate, Sensor, Status
 from gasdse_framework.network import BAR, Network, Node, Pipe
 from gasdse_framework.report import Report
 from gasdse_framework.runs.findings import Findings
+from gasdse_framework.tracking.alarms import AlarmRecord
 from gasdse_framework.tracking.forecast import Forecast
 from gasdse_framework.tracking.snapshot import Snapshot
 
@@ -41,14 +42,17 @@ class MadeUpRun:
         ]
         self.pressure = bar * BAR * np.linspace(1, 0.98, nodes)
         self.report, self.terminal = Report(self.network, self.sensors), Findings()
-        self.scans, self._start = 0, start
+        self.scans, self._start, self._record = 0, start, AlarmRecord(self.network, self.sensors)
 
     def with_device(self, branch, kind, **fields):
         """Puts a valve or a station, named d, in the place of a pipe."""
         branches = list(self.network.branches)
         branches[branch] = kind("d", branches[branch].from_node, branches[branch].to_node, **fields)
         self.network = replace(self.network, branches=branches)
-        self.report = Report(self.network, self.sensors)
+        self.report, self._record = (
+            Report(self.network, self.sensors),
+            AlarmRecord(self.network, self.sensors),
+        )
         return self
 
     def time(self, scan):
@@ -92,7 +96,7 @@ class MadeUpRun:
         for _ in range(scans):
             snapshot = self.snapshot(self.scans, verdicts, **changes)
             self.report.add(snapshot)
-            self.terminal.watch(snapshot)
+            self.terminal.watch(self._record.complete(snapshot))
             for event in snapshot.events:
                 self.terminal.add(snapshot.time, event)
             self.scans += 1

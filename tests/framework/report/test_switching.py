@@ -65,7 +65,7 @@ def test_a_new_leak_ends_a_suspicion_and_a_revised_one_does_not(made_up):
 def test_several_leaks_move_and_end_one_by_one(made_up):
     run = made_up(5).add(1, events=[leak("p0", 0.2)]).add(1, events=[leak("p1", 3.0)])
     now, _, terminal, _ = told(run.add(1, events=[leak("p2", 0.25, "Revised:")]))
-    assert "pipe p2, at about 0.25 kg/s First reported 12 Jan 00:00" in now
+    assert "pipe p2, at about 0.250 kg/s First reported 12 Jan 00:00" in now
     assert all("from p1" in text and "from p2" in text and "p0" not in text for text in (now, terminal))
 
     now, over, terminal, _ = told(run.add(1, events=[Event("leak_ended", "p2", "Gone.")]))
@@ -76,17 +76,18 @@ def test_several_leaks_move_and_end_one_by_one(made_up):
 def test_a_part_is_cut_off_from_its_event_until_gas_passes_again(made_up):
     run = made_up(4).with_device(1, Valve).add(1).add(1, events=[Event("cut_off", "n2", "Two are cut off.")])
     now, _, terminal, _ = told(run)
-    assert "Alarm A part of the network is cut off" in now
-    assert "Two are cut off." in terminal
+    assert "Alarm 1 node is cut off" in now
+    assert "cut off from every held pressure: 'n2'" in terminal
 
     now, _, terminal, _ = told(run.add(2, flow=[1, 0, 1]))
     assert "2 nodes are cut off from every held pressure Since 12 Jan 00:15: n2 and n3." in now
-    assert "00:15:00  2 nodes are cut off from every held pressure: n2 and n3." in terminal
+    assert "00:15:00  2 nodes are cut off from every held pressure: 'n2', 'n3'." in terminal
 
     now, over, terminal, terminal_over = told(run.add(1, events=[Event("reconnected", "n2", "Joined.")]))
     assert "Nothing needs attention" in now
     assert not terminal
-    assert all("2 nodes were cut off" in text for text in (over, terminal_over))
+    assert "2 nodes were cut off" in over
+    assert "2 nodes are joined to a held pressure again" in terminal_over
     assert run.page().data["outages"] == [{"nodes": [2, 3], "first": 1, "last": 3}]
 
 
@@ -109,7 +110,7 @@ def test_a_lost_link_blames_only_the_sensor_that_was_stuck_before(made_up):
     run = made_up().add(1, {0: "stuck"}, events=[Event("stuck", "PT0", "PT0 repeats.", 30.5, "bar")])
     run.add(1, dict.fromkeys(range(3), "stuck"), events=[LOST])
     now, _, terminal, _ = told(run)
-    assert "PT0 is stuck at 30.5 bar" in now
+    assert "PT0 is stuck at 30.50 bar" in now
     assert all("PT0" in text and "PT1" not in text for text in (now, terminal))
     assert "PT1 Link lost" in run.page().text("health")
 
@@ -120,9 +121,9 @@ def test_a_lost_link_blames_only_the_sensor_that_was_stuck_before(made_up):
 @pytest.mark.parametrize("late", [0, 2])
 def test_a_cleared_sensor_is_not_said_to_have_been_faulty(made_up, late):
     biased = Event("biased", "PT1", "PT1 reads +0.162 bar.", 0.162, "bar")
-    run = made_up().add(1).add(1, {1: "biased"}, events=[biased]).add(1, {1: "biased"})
+    run = made_up().add(1).add(1, {1: "biased"}, events=[biased]).add(1, {1: "biased"}, error=0.25)
     now, _, terminal, _ = told(run)
-    assert all("0.162 bar" in text for text in (now, terminal))
+    assert all("0.25 bar" in text for text in (now, terminal))
 
     run.add(late).add(1, events=[Event("cleared", "PT1", "It was sound.")])
     page = run.page()

@@ -12,6 +12,7 @@ from gasdse_framework.outputs.folder import save
 from gasdse_framework.runs.estimation import Estimation
 
 HEADERS = {
+    "alarms": "start,end,kind,element,value,unit,message",
     "nodes": "time,node,pressure_bar,pressure_barg,pressure_std_bar,offtake_kg_s,offtake_std_kg_s",
     "branches": "time,branch,flow_from_kg_s,flow_to_kg_s,flow_std_kg_s",
     "linepack": "time,linepack_kg,linepack_std_kg",

@@ -6,19 +6,19 @@ import pytest
 
 from gasdse_framework import Format, Tracker, estimate
 from gasdse_framework.network import BAR
-from gasdse_framework.tracking.low_pressure import LowPressure
+from gasdse_framework.tracking.alarms.pressure import PressureWatch
 
 REPORT = Path(__file__).parents[4] / "shared/reports/min-pressure"
 
 
 def test_each_episode_is_one_event_however_it_hovers(network):
-    watch, std = LowPressure(np.full(5, 30 * BAR)), np.full(5, 0.1 * BAR)
+    watch, std = PressureWatch(network, np.full(5, 30 * BAR)), np.full(5, 0.1 * BAR)
     course = [31, 29.9, 30.1, 29.9, 31, 29]
     profiles = [
-        SimpleNamespace(network=network, pressure=BAR * np.array([40, 40, p, 40, 40]), pressure_std=std)
+        SimpleNamespace(time=0.0, pressure=BAR * np.array([40, 40, p, 40, 40]), pressure_std=std)
         for p in course
     ]
-    assert [[event.element for event in watch.update(p)] for p in profiles] == [
+    assert [[event.element for event in watch.take(p)[0]] for p in profiles] == [
         [],
         ["town"],
         [],

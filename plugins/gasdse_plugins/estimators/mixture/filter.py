@@ -1,6 +1,6 @@
 """The estimator: it joins the parts, and hands out what they found."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import partial
 from typing import Any
 
@@ -8,6 +8,7 @@ import numpy as np
 from pydantic import Field, PositiveFloat, PositiveInt
 
 from gasdse_framework.interfaces import (
+    Alarm,
     Boundary,
     Estimate,
     Estimator,
@@ -24,6 +25,7 @@ from gasdse_plugins.estimators.mixture.hypotheses.bank import Bank
 from gasdse_plugins.estimators.mixture.hypotheses.candidates import Candidates
 from gasdse_plugins.estimators.mixture.learning.calibration import Calibration, Ledger
 from gasdse_plugins.estimators.mixture.learning.habits import Habits
+from gasdse_plugins.estimators.mixture.learning.resumption import Resumption
 from gasdse_plugins.estimators.mixture.model.augmented import Augmented, Situation
 from gasdse_plugins.estimators.mixture.model.frame import HOUR
 from gasdse_plugins.estimators.mixture.model.inputs import Inputs
@@ -64,10 +66,11 @@ class Mixture(Estimator):
 
     def setup(self, process: ProcessModel) -> None:
         super().setup(process)
-        self._calibration = Calibration()
+        self._calibration, self._resumption = Calibration(), Resumption(process)
         self._history: History | None = None
 
     def start(self, boundary: Boundary, observation: Observation) -> Estimate:
+        resumption, self._resumption = self._resumption, Resumption(self.process)
         options, nominal = self.options, self.process.linearise_initial(boundary)
         states, H = len(nominal.after), observation.model.jacobian(nominal.after)
         is_exact = states <= options.exact_states
@@ -83,8 +86,10 @@ class Mixture(Estimator):
             ExactBelief(core) if is_exact else CompressedBelief.certain(model, nominal.after, options.samples)
         )
         before = Stage(-1, Situation(), mean, belief, Bank.empty(), 0.0, (), np.zeros(H.shape[0]))
+        before = resumption.restore(model, before, observation, self._habits.repeats, horizon)
         self._history, history = None, History(self._filter, before)
-        self._findings, self._alarms = Findings(model, self._habits.motion), Alarms(model)
+        self._findings = Findings(model, self._habits.motion, resumption, horizon)
+        self._alarms = Alarms(model, resumption)
         estimate = self._take(history, boundary, 0.0, observation)
         self._history = history
         return estimate
@@ -106,6 +111,10 @@ class Mixture(Estimator):
 
     def calibrate(self, learnt: Mapping[str, Any]) -> None:
         self._calibration = Calibration.read(learnt)
+
+    def resume_alarms(self, alarms: Sequence[Alarm]) -> Sequence[Alarm]:
+        self._resumption = Resumption(self.process, alarms, detect_leaks=self.detect_leaks)
+        return self._resumption.taken
 
     def _take(self, history: History, boundary: Boundary, hours: float, observation: Observation) -> Estimate:
         model, habits = self._model, self._habits
@@ -138,4 +147,5 @@ class Mixture(Estimator):
             {"innovation": observation.values - observation.predict(outcome.predicted[own])},
             self._alarms.leaks,
             dict(zip(model.inputs.with_offset.tolist(), map(tuple, offsets.tolist()), strict=True)),
+            self._alarms.suspected,
         )

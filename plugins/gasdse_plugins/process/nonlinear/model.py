@@ -7,6 +7,7 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 from pydantic import PositiveFloat
+from scipy.sparse import hstack
 
 from gasdse_framework.interfaces import (
     Boundary,
@@ -200,6 +201,19 @@ class Nonlinear(ProcessModel):
         rows = self._equations.flows.start + self._equations.mesh.first_edge[valves, None]
         return self._forcing(transition, rows, np.ones(rows.shape))
 
+    def initial_forcing(
+        self,
+        transition: Transition,
+        boundary: Boundary,
+        noise: Vector,
+        places: Sequence[Leak],
+        valves: Indices,
+    ) -> Sparse:
+        points, shares = self._equations.mesh.around(places)
+        return hstack(
+            [self._forcing(transition, points, -shares), self.valve_forcing(transition, valves)], "csr"
+        )
+
     def _checked(self, state: Vector) -> Vector:
         """Return `state` as the compiled loops need it, which check no index."""
         if np.shape(state) != (size := self._drivers.size + self._equations.size,):
@@ -207,9 +221,10 @@ class Nonlinear(ProcessModel):
         return np.ascontiguousarray(state, float)
 
     def _forcing(self, transition: Transition, equations: Indices, values: Matrix) -> Sparse:
-        """Return a column for each row of `equations`, which puts `values` on these in both stages."""
+        """Return a column for each row of `equations`, which puts `values` on these in every stage."""
         rows, columns = self._drivers.size + equations.ravel(), np.arange(len(values)).repeat(values.shape[1])
-        stages = [(rows + shift, columns, values.ravel()) for shift in (0, self._equations.size)]
+        shifts = range(0, transition.B.shape[0] - self._drivers.size, self._equations.size)
+        stages = [(rows + shift, columns, values.ravel()) for shift in shifts]
         return assemble(stages, (transition.B.shape[0], len(values)))
 
     def _start(self, boundary: Boundary, noise: Vector | None) -> Motion:

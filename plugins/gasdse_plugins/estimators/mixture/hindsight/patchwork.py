@@ -15,8 +15,8 @@ _IMPOSED = 1e4
 
 
 def unsteady_start(track: Track, frame: Frame, known: Sequence[Hypothesis]) -> list[Proposal]:
-    """Faults that show at once, beyond those `known`, may be gas that was far from rest at the first scan."""
-    faults = tuple(each for each in track.accepted if each.kind in FAULTS)
+    """Troubles that show at once, beyond those `known`, may be gas that was far from rest at the start."""
+    faults = tuple(each for each in track.accepted if each.kind in (*FAULTS, Kind.LEAK, Kind.VALVE))
     is_accepted = any(each.kind == Kind.MISMATCH and not each.onset for each in track.accepted)
     if frame.clock >= priors.SETTLING_HOURS or set(faults) <= set(known) or is_accepted:
         return []

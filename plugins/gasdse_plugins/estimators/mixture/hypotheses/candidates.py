@@ -60,15 +60,19 @@ class Candidates:
             (Kind.SPIKE, struck[:read], prior[:read]),
             (Kind.STEP, sensors, priors.OUTLIER.ladder(frame.scale[sensors], rates)),
         ]
-        if not frame.index:
+        if frame.index:
+            trending = inputs.abrupt[~inputs.is_setting]
+            born += [
+                (Kind.JUMP, struck[read:], prior[read:]),
+                (Kind.RAMP, sensors, priors.RAMP.ladder(frame.scale[sensors], hours)),
+                (Kind.TREND, trending, priors.TREND.ladder(np.ones(len(trending)), hours)),
+            ]
+        elif self._model.is_calibrated:
+            hours = priors.UNWATCHED_HOURS
+        else:
             return born
-        trending = inputs.abrupt[~inputs.is_setting]
-        born += [
-            (Kind.JUMP, struck[read:], prior[read:]),
-            (Kind.RAMP, sensors, priors.RAMP.ladder(frame.scale[sensors], hours)),
-            (Kind.TREND, trending, priors.TREND.ladder(np.ones(len(trending)), hours)),
-        ]
-        if self.detect_leaks and frame.index >= priors.BASELINE and len(situation.leaks) < len(inputs.rates):
+        has_baseline = self._model.is_calibrated or frame.index >= priors.BASELINE
+        if self.detect_leaks and has_baseline and len(situation.leaks) < len(inputs.rates):
             throughput = np.full(len(inputs.losses), network.throughput)
             born.append((Kind.LEAK, inputs.losses, priors.LEAK.ladder(throughput, hours / len(throughput))))
         if len(inputs.valves):

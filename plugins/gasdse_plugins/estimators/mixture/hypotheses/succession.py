@@ -91,13 +91,13 @@ def _valves(
 ) -> dict[int, tuple[float, float]]:
     """A position that was found stands until the valve moves again, or a new one is reported."""
     told = frame.boundary.setting
+    setting = model.process.network.nominal_setting if setting is None else setting
     valves = {
         valve: (found, stated)
         for valve, (found, stated) in last.valves.items()
         if found != stated and (np.isnan(told[valve]) or told[valve] == stated)
     }
     for valve in (model.inputs.valve(each.input) for each in given if each.kind == Kind.VALVE):
-        assert setting is not None
         stood = (
             valves[valve][0] if valve in valves else setting[valve] if np.isnan(told[valve]) else told[valve]
         )

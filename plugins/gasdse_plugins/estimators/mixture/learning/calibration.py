@@ -28,6 +28,7 @@ class Calibration(pydantic.BaseModel):
         scatter: For each sensor, the sum of squares and the redundancy that its scatter rests on.
         restlessness: The same, for each load, pressure and setting.
         loading: How far each load goes with the group.
+        repeats: For each sensor, how often it has repeated and changed its value, and its least change.
     """
 
     model_config = pydantic.ConfigDict(allow_inf_nan=False)
@@ -38,6 +39,7 @@ class Calibration(pydantic.BaseModel):
     scatter: dict[str, tuple[NonNegativeFloat, NonNegativeFloat]] = {}
     restlessness: dict[str, tuple[NonNegativeFloat, NonNegativeFloat]] = {}
     loading: dict[str, NonNegativeFloat] = {}
+    repeats: dict[str, tuple[NonNegativeFloat, NonNegativeFloat, NonNegativeFloat]] = {}
 
     @classmethod
     def read(cls, learnt: Mapping[str, Any]) -> "Calibration":
@@ -112,6 +114,9 @@ class Ledger:
             scatter=sums(habits.scatter, habits.learnt),
             restlessness=sums(habits.motion.restlessness, inputs.abrupt),
             loading=dict(zip(self._names(inputs.loads), habits.motion.loading.tolist(), strict=True)),
+            repeats=dict(
+                zip((s.name for s in inputs.sensors), habits.repeats.habits().tolist(), strict=False)
+            ),
         )
 
     def restore(self, stored: Calibration) -> tuple[Vector, Matrix]:
@@ -136,6 +141,10 @@ class Ledger:
                 for each in zip(self._names(inputs.loads), habits.motion.loading, strict=True)
             ]
         )
+        repeats = habits.repeats.habits()
+        for channel, sensor in enumerate(inputs.sensors):
+            repeats[channel] = stored.repeats.get(sensor.name, 0.0)
+        habits.repeats.adopt(repeats)
 
         place = {name: at for at, name in enumerate(stored.standing)}
         ours = np.flatnonzero([name in place for name in self._standing])

@@ -1,11 +1,11 @@
 """What a reading's telltales say before any model is asked: that it repeats, or is exactly zero."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 from scipy.special import logsumexp
 
-from gasdse_framework.interfaces import Indices, Mask, Sensor, Vector
+from gasdse_framework.interfaces import Indices, Mask, Matrix, Sensor, Vector
 from gasdse_plugins.estimators.mixture import priors
 
 # A gauge has fallen to zero if it was this many deviations away.
@@ -34,6 +34,21 @@ class Repeats:
         self._since, self._scans = np.full(channels, -1), 0
         self.chance, self.held = np.full(channels, np.nan), np.zeros(channels)
         self.lost: Mask = np.zeros(channels, bool)
+
+    def habits(self) -> Matrix:
+        """Return each channel's count of repeats and of changes, and its deadband, or 0 if it has none."""
+        return np.column_stack([self._repeats, self._changes, np.nan_to_num(self.deadband, posinf=0.0)])
+
+    def adopt(self, habits: Matrix) -> None:
+        """Begin with the `habits` of an earlier run."""
+        self._repeats, self._changes, deadband = np.array(habits.T)
+        self.deadband = np.where(deadband > 0, deadband, np.inf)
+
+    def resume(self, values: Mapping[int, float], run: int, *, is_lost: bool) -> None:
+        """Begin with some channels in a long `run` of repeats. That says nothing of their habits."""
+        channels = list(values)
+        self._last[channels], self.run[channels], self._evidence[channels] = [*values.values()], run, np.inf
+        self._since[channels], self.lost[channels] = 0, is_lost
 
     def take(self, channels: Indices, values: Vector, deviations: Vector) -> None:
         """Note one scan."""

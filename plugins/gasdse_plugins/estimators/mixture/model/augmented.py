@@ -5,14 +5,24 @@ sensor's offset; then the process model's state. Rows after the sizes are counte
 number of sizes changes.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, partial
+from typing import TypeAlias
 
 import numpy as np
 from scipy.special import expit, logit
 
-from gasdse_framework.interfaces import Indices, Interval, Leak, Mask, Matrix, Sparse, Transition, Vector
+from gasdse_framework.interfaces import (
+    Indices,
+    Interval,
+    Leak,
+    Mask,
+    Matrix,
+    Sparse,
+    Transition,
+    Vector,
+)
 from gasdse_plugins.estimators.mixture.covariance.roots import Patched, Root
 from gasdse_plugins.estimators.mixture.hypotheses.kinds import Hypothesis, Kind, among
 from gasdse_plugins.estimators.mixture.model.frame import HOUR, Frame
@@ -22,6 +32,10 @@ from gasdse_plugins.sparse import Entries, assemble, entries
 # The deviation of the logit of a leak's position, which makes all of its pipe about equally likely.
 POSITION_SPREAD = 1.5
 _POSITION_STEP = 1e-4
+_NONE = np.zeros(0, np.intp)
+
+Forcing: TypeAlias = Callable[[Sequence[Leak], Indices], Sparse | None]
+"""Returns the columns of 𝒢 for some places, or for some valves."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -84,6 +98,7 @@ class Augmented:
         lost: Of the gas that it has lost.
         offsets: Of each offset, in its own deviations.
         inherited: The rows that hold an earlier run's calibration at first, and the input of each.
+        first_spread: The deviation of the logit of the position, for each leak from an earlier run.
     """
 
     def __init__(self, inputs: Inputs, states: int) -> None:
@@ -93,6 +108,12 @@ class Augmented:
         own = np.arange(-self.fixed, -states)
         self.changes, self.positions, self.lost, self.offsets = np.split(own, slots * np.arange(1, 4))
         self.inherited: tuple[Indices, Indices] = np.zeros(0, np.intp), np.zeros(0, np.intp)
+        self.first_spread: dict[int, float] = {}
+
+    @property
+    def is_calibrated(self) -> bool:
+        """Whether the standing errors come from an earlier run, so that the first scan can show a change."""
+        return bool(len(self.inherited[0]))
 
     def leak(self, situation: Situation, slot: int, state: Vector) -> Leak:
         """Return the leak that a slot follows, as it is in this state."""
@@ -136,21 +157,29 @@ class Augmented:
         boundary = replace(
             frame.boundary, setting=setting, leaks=(*frame.boundary.leaks, *leaks.values(), *losses)
         )
+        forcing: Forcing
         if frame.index:
             interval = Interval(HOUR * frame.hours, boundary)
             inner = self.process.linearise(before[-self.states :], interval, noise)
+            forcing = partial(self._forcing, inner, interval)
         else:
-            interval, inner = None, self.process.linearise_initial(boundary, noise)
+            inner = self.process.linearise_initial(boundary, noise)
+            forcing = partial(self.process.initial_forcing, inner, boundary, noise)
         after[-self.states :] = inner.after
         # The process model takes no such inputs, so they act through its linearisation.
         if values[inputs.truncation].any():
             after[-self.states :] += inner.truncation_error() * values[inputs.truncation]
-        if (
-            values[inputs.throttles].any()
-            and (valves := self.process.valve_forcing(inner, inputs.valves)) is not None
-        ):
+        if values[inputs.throttles].any() and (valves := forcing((), inputs.valves)) is not None:
             after[-self.states :] += inner.solve(valves @ values[inputs.throttles, None])[: self.states, 0]
-        return Step(self, situation, frame, before, after, inner, interval, leaks)
+        return Step(self, situation, frame, before, after, inner, forcing, leaks)
+
+    def _forcing(
+        self, step: Transition, interval: Interval, places: Sequence[Leak], valves: Indices
+    ) -> Sparse | None:
+        """Return the columns of either some places or some valves."""
+        if places:
+            return self.process.leak_forcing(step, interval, places)
+        return self.process.valve_forcing(step, valves)
 
     def predict(self, situation: Situation, frame: Frame, state: Vector) -> Vector:
         """Return the frame's readings in this state, without their errors."""
@@ -194,12 +223,12 @@ class Step(Transition):
         before: Vector,
         after: Vector,
         inner: Transition,
-        interval: Interval | None,
+        forcing: Forcing,
         leaks: Mapping[int, Leak],
     ) -> None:
         self.before, self.after = before, after
         self._model, self._situation, self.frame = model, situation, frame
-        self._inner, self._interval, self._leaks = inner, interval, leaks
+        self._inner, self._forcing, self._leaks = inner, forcing, leaks
         self._own = len(after) - model.states
 
     @cached_property
@@ -258,30 +287,28 @@ class Step(Transition):
                 by_state.append((rows[is_fed], source[fed[is_fed]], values[is_fed]))
         if (truncation := self._inner.truncation) is not None:
             by_input.append((own + np.arange(len(truncation)), inputs.truncation, truncation))
-        if self._interval is not None:
-            self._add_leaks_and_valves(self._interval, by_state, by_input)
+        if frame.index or model.is_calibrated:
+            self._add_losses_and_throttles(by_input)
+        self._add_leaks(by_state, by_input)
         return assemble(by_state, (height, size)), assemble(by_input, (height, width))
 
-    def _add_leaks_and_valves(
-        self, interval: Interval, by_state: list[Entries], by_input: list[Entries]
-    ) -> None:
-        model, inputs, own, size = self._model, self._model.inputs, self._own, len(self.after)
-
-        def forcing(places: Sequence[Leak]) -> Sparse:
-            return model.process.leak_forcing(self._inner, interval, places)
-
-        if inputs.places:
-            row, column, value = entries(forcing(inputs.places))
-            by_input.append((row + own, inputs.losses[column], value))
-        if (
-            len(inputs.valves)
-            and (valves := model.process.valve_forcing(self._inner, inputs.valves)) is not None
+    def _add_losses_and_throttles(self, by_input: list[Entries]) -> None:
+        inputs = self._model.inputs
+        for fed, places, valves in (
+            (inputs.losses, inputs.places, _NONE),
+            (inputs.throttles, (), inputs.valves),
         ):
-            row, column, value = entries(valves)
-            by_input.append((row + own, inputs.throttles[column], value))
+            if len(fed) and (columns := self._forcing(places, valves)) is not None:
+                row, column, value = entries(columns)
+                by_input.append((row + self._own, fed[column], value))
+
+    def _add_leaks(self, by_state: list[Entries], by_input: list[Entries]) -> None:
+        model, inputs, own, size = self._model, self._model.inputs, self._own, len(self.after)
         for slot, leak in self._leaks.items():
             shift = _POSITION_STEP * np.sign(0.5 - leak.position or 1.0)
-            here, beside = forcing([leak, replace(leak, position=leak.position + shift)]).toarray().T
+            columns = self._forcing([leak, replace(leak, position=leak.position + shift)], _NONE)
+            assert columns is not None
+            here, beside = columns.toarray().T
             along = leak.rate * (beside - here) / shift * leak.position * (1 - leak.position)
             change, position, lost = (
                 rows[slot] + size for rows in (model.changes, model.positions, model.lost)
@@ -290,7 +317,7 @@ class Step(Transition):
                 np.flatnonzero((here != 0) | (along != 0)),
                 self._situation.sized.index(self._situation.leaks[slot]),
             )
-            by_rate = np.append(gas + own, lost), np.append(here[gas], interval.duration)
+            by_rate = np.append(gas + own, lost), np.append(here[gas], HOUR * self.frame.hours)
             by_position = np.append(gas + own, position), np.append(along[gas], 1.0)
             by_state += [(by_rate[0], source, by_rate[1]), (by_rate[0], change, by_rate[1])]
             by_state += [(by_position[0], position, by_position[1]), ([change, lost], [change, lost], 1.0)]

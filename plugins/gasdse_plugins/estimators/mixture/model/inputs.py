@@ -75,7 +75,7 @@ class Inputs:
         self.with_offset = np.flatnonzero(self.is_watched[: len(sensors)] & np.array(has_offset, bool))
 
         can_leak = process.response(start.after, H[:0]) is not None
-        self.places = _places(network) if can_leak else []
+        self.places = leak_places(network) if can_leak else []
         self.valves = np.flatnonzero([isinstance(branch, Valve) for branch in network.branches])
         offsets, leaks = len(self.with_offset), MOST_LEAKS * bool(self.places)
         counts = channels, offsets, offsets, 1, 1, leaks, leaks, len(self.places), len(self.valves)
@@ -152,7 +152,8 @@ def pipes_in_walking_order(network: Network) -> Indices:
     ]
 
 
-def _places(network: Network) -> list[Leak]:
+def leak_places(network: Network) -> list[Leak]:
+    """Return the places at which a leak is tried."""
     pipes = pipes_in_walking_order(network)
     if not len(pipes):
         return []

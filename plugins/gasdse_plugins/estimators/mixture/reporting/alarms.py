@@ -1,12 +1,14 @@
 """Warns of a leak while it is one of the likely explanations, and raises the alarm once it has won."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from gasdse_framework.interfaces import Event, Leak, Vector
+from gasdse_framework.interfaces import Event, EventKind, FoundLeak, Leak, Vector
+from gasdse_plugins.estimators.mixture import priors
 from gasdse_plugins.estimators.mixture.hypotheses.kinds import FAULTS, Hypothesis, Kind
+from gasdse_plugins.estimators.mixture.learning.resumption import Resumption
 from gasdse_plugins.estimators.mixture.model.augmented import Augmented
 from gasdse_plugins.estimators.mixture.reporting.doubt import Doubt
 from gasdse_plugins.estimators.mixture.scan.stage import Outcome, Stage
@@ -36,51 +38,80 @@ class Alarms:
 
     Attributes:
         leaks: Those that have won, as they are now.
+        suspected: The likeliest of those that the estimate allows for and that have not won, once it is told.
     """
 
-    def __init__(self, model: Augmented) -> None:
+    def __init__(self, model: Augmented, resumption: Resumption) -> None:
         self._model, self._inputs, self._network = model, model.inputs, model.process.network
-        self._reported: dict[int, Leak] = {}
-        self._lost = np.zeros(len(model.lost))
-        self._suspected: int | None = None
-        self.leaks: tuple[Leak, ...] = ()
+        pipe, open_slot = resumption.suspected or (None, None)
+        self._suspected: int | None = pipe
+        self._earlier = dict(enumerate(resumption.leaks))
+        self._latest = {slot: leak for slot, leak in self._earlier.items() if slot != open_slot}
+        self._reported = dict(self._latest)
+        self.suspected: FoundLeak | None = None
+
+    @property
+    def leaks(self) -> tuple[FoundLeak, ...]:
+        return tuple(leak for leak in self._latest.values() if leak.rate > 0)
 
     def events(
         self, outcome: Outcome, doubt: Doubt, stands_alone: Callable[[int, Leak, float], bool]
     ) -> list[Event]:
         """Return the news of leaks after this scan. Only one that `stands_alone` can win."""
-        stage, events, open_cases, leaks = outcome.stage, [], [], []
+        stage, events, open_cases = outcome.stage, [], []
         for slot in sorted(self._reported.keys() - stage.situation.leaks.keys()):
-            name, lost = self._network.branch_names[self._reported.pop(slot).branch], self._lost[slot]
+            name, lost = (
+                self._network.branch_names[self._reported.pop(slot).branch],
+                self._latest.pop(slot).lost,
+            )
             message = f"The readings no longer show a leak from pipe {name}. It lost {lost:,.0f} kg."
-            events.append(Event("leak_ended", name, message))
-        self._lost = stage.mean[self._model.lost]
+            events.append(Event(EventKind.LEAK_ENDED, name, message))
+        self._earlier = {slot: each for slot, each in self._earlier.items() if slot in stage.situation.leaks}
         for slot, hypothesis in stage.situation.leaks.items():
             own, rivals = doubt.contest(hypothesis)
-            leak = self._model.leak(stage.situation, slot, stage.mean)
+            leak = self._found(outcome, slot)
             case = _Suspicion(leak, own + rivals[doubt.of_kind(Kind.LEAK)].sum(), rivals)
-            if leak.rate < _CLEAR * (rate_std := self._model.rate_std(stage.situation, slot, outcome.root)):
+            if slot in self._reported:
+                self._latest[slot] = leak = replace(leak, rivals=self._reported[slot].rivals)
+            if leak.rate < _CLEAR * leak.rate_std:
                 continue
-            has_won = case.probability > _WON and self._lasts(stage, slot, leak.rate, rate_std)
-            spread = _CLEAR * self._position_std(outcome, slot, leak)
-            if slot in self._reported or (has_won and stands_alone(slot, leak, spread)):
-                events += self._alarm(outcome, doubt, case, slot)
-                leaks.append(leak)
+            has_won = case.probability > _WON and self._lasts(stage, slot, leak.rate, leak.rate_std)
+            if slot in self._reported or (has_won and stands_alone(slot, leak, _CLEAR * leak.position_std)):
+                events += self._alarm(doubt, case, leak, slot)
             else:
                 open_cases.append(case)
-        self.leaks = tuple(leaks)
-        return events + self._warning(doubt, [*open_cases, *self._candidates(doubt)])
+        events += self._warning(doubt, [*open_cases, *self._candidates(doubt)], stage.index)
+        self.suspected, likeliest = None, max(open_cases, key=lambda each: each.probability, default=None)
+        if self._suspected is not None and likeliest and isinstance(likeliest.leak, FoundLeak):
+            self.suspected = replace(likeliest.leak, rivals=self._explanations(doubt, likeliest))
+        return events
+
+    def _found(self, outcome: Outcome, slot: int) -> FoundLeak:
+        """Return the leak in a slot. Its position's deviation is at most that of anywhere on its pipe."""
+        model, stage, earlier = self._model, outcome.stage, self._earlier.get(slot)
+        leak = model.leak(stage.situation, slot, stage.mean)
+        of_logit, lost_std = (
+            float(np.linalg.norm(outcome.root[rows[slot]])) for rows in (model.positions, model.lost)
+        )
+        return FoundLeak(
+            leak.branch,
+            leak.rate,
+            leak.position,
+            rate_std=model.rate_std(stage.situation, slot, outcome.root),
+            position_std=min(leak.position * (1 - leak.position) * of_logit, 12**-0.5),
+            lost=float(stage.mean[model.lost[slot]]) + (earlier.lost if earlier else 0.0),
+            lost_std=lost_std + (earlier.lost_std if earlier else 0.0),
+        )
 
     def _lasts(self, stage: Stage, slot: int, rate: float, rate_std: float) -> bool:
-        """Tell a leak from a surge that the model's step has missed, which looks like one and then fades."""
+        """Tell a leak from a surge that the step or the start has missed, which looks like one and fades."""
         fades = stage.mean[self._model.changes[slot]] < -rate_std
         age = stage.index - stage.situation.leaks[slot].onset
-        return rate > _LASTS * rate_std and age >= (_FADING_SCANS if fades else 1)
-
-    def _position_std(self, outcome: Outcome, slot: int, leak: Leak) -> float:
-        """Return the deviation of a leak's position, which is at most that of anywhere on its pipe."""
-        of_logit = float(np.linalg.norm(outcome.root[self._model.positions[slot]]))
-        return min(leak.position * (1 - leak.position) * of_logit, 12**-0.5)
+        return (
+            rate > _LASTS * rate_std
+            and age >= (_FADING_SCANS if fades else 1)
+            and stage.index > priors.BASELINE
+        )
 
     def _candidates(self, doubt: Doubt) -> list[_Suspicion]:
         """Return the likeliest leak in place of each other hypothesis, and beside them all."""
@@ -96,54 +127,52 @@ class Alarms:
             cases.append(_Suspicion(leak, rivals[is_leak].sum(), rivals, group[-1] if group else None))
         return cases
 
-    def _warning(self, doubt: Doubt, cases: list[_Suspicion]) -> list[Event]:
+    def _warning(self, doubt: Doubt, cases: list[_Suspicion], scan: int) -> list[Event]:
         case = max(cases, key=lambda each: each.probability, default=None)
-        if self._suspected is not None and (case is None or case.probability < _DISMISSED):
+        # A suspicion from an earlier run is not dismissed before this one has any evidence.
+        is_unlikely = (case is None or case.probability < _DISMISSED) and scan >= priors.BASELINE
+        if self._suspected is not None and is_unlikely:
             name, self._suspected = self._network.branch_names[self._suspected], None
             return [
-                Event("leak_dismissed", name, f"A leak from pipe {name} is no longer a likely explanation.")
+                Event(
+                    EventKind.LEAK_DISMISSED,
+                    name,
+                    f"A leak from pipe {name} is no longer a likely explanation.",
+                )
             ]
         if self._suspected is not None or case is None or case.probability < _SUSPECTED:
             return []
         self._suspected, name = case.leak.branch, self._network.branch_names[case.leak.branch]
         message = (
             f"About {case.leak.rate:.2g} kg/s may be escaping from pipe {name} or near it, with a "
-            f"probability of {min(case.probability, 0.99):.0%}. The other explanations: "
-            f"{self._others(doubt, case) or 'a load without a meter, or a passing disturbance'}."
+            f"probability of {min(case.probability, 0.99):.0%}. {self._explanations(doubt, case)}"
         )
-        return [Event("leak_suspected", name, message, case.leak.rate, "kg/s")]
+        return [Event(EventKind.LEAK_SUSPECTED, name, message, case.leak.rate, "kg/s")]
 
-    def _alarm(self, outcome: Outcome, doubt: Doubt, case: _Suspicion, slot: int) -> list[Event]:
-        model, stage, leak, last = self._model, outcome.stage, case.leak, self._reported.get(slot)
-        rate_std = model.rate_std(stage.situation, slot, outcome.root)
+    def _alarm(self, doubt: Doubt, case: _Suspicion, leak: FoundLeak, slot: int) -> list[Event]:
+        last, network, bank = self._reported.get(slot), self._network, doubt.weighing.bank
         if (
             last
             and last.branch == leak.branch
-            and abs(leak.rate - last.rate) < max(_NEWS * last.rate, rate_std)
+            and abs(leak.rate - last.rate) < max(_NEWS * last.rate, leak.rate_std)
         ):
             return []
-        self._reported[slot] = leak
         if last is None:
             self._suspected = None
-        network, bank = self._network, doubt.weighing.bank
-        pipe = network.branches[leak.branch]
-        length = getattr(pipe, "length", 0.0)
-        along_std = length * self._position_std(outcome, slot, leak)
-        lost, lost_std = stage.mean[model.lost[slot]], np.linalg.norm(outcome.root[model.lost[slot]])
         ranked = [
             c for c in np.argsort(-case.rivals[:-1]) if bank.kind[c] == Kind.LEAK and case.rivals[c] > 1e-3
         ]
         pipes = dict.fromkeys(self._inputs.place(bank.input[column]).branch for column in ranked)
         runners_up = ", ".join([network.branch_names[other] for other in pipes if other != leak.branch][:3])
         others = self._others(doubt, case)
-        message = (
-            f"{'Revised: about' if last else 'About'} {leak.rate:.3g} ± {rate_std:.2g} kg/s, "
-            f"{leak.rate / network.throughput:.1%} of the throughput, is escaping from pipe {pipe.name}, "
-            f"{leak.position * length:,.0f} ± {along_std:,.0f} m from {pipe.from_node}. "
-            f"{lost:,.0f} ± {lost_std:,.0f} kg have been lost so far. Runners-up: {runners_up or 'none'}."
-            + (f" Far less likely: {others}." if others else "")
-        )
-        return [Event("leak", pipe.name, message, leak.rate, "kg/s")]
+        rivals = f"Runners-up: {runners_up or 'none'}." + f" Far less likely: {others}." * bool(others)
+        self._reported[slot] = self._latest[slot] = leak = replace(leak, rivals=rivals)
+        message = leak.describe(network, "Revised: about" if last else "About")
+        return [Event(EventKind.LEAK, network.branch_names[leak.branch], message, leak.rate, "kg/s")]
+
+    def _explanations(self, doubt: Doubt, case: _Suspicion) -> str:
+        others = self._others(doubt, case) or "a load without a meter, or a passing disturbance"
+        return f"The other explanations: {others}."
 
     def _others(self, doubt: Doubt, case: _Suspicion) -> str:
         """Name the likeliest explanations that are no leak."""

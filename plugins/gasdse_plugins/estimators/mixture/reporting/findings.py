@@ -2,13 +2,14 @@
 
 import numpy as np
 
-from gasdse_framework.interfaces import Disturbance, Event, Mask, Quantity, Status, Vector, listing
+from gasdse_framework.interfaces import Disturbance, Event, EventKind, Mask, Quantity, Status, Vector, listing
 from gasdse_framework.network import BAR
 from gasdse_plugins.estimators.mixture import priors
 from gasdse_plugins.estimators.mixture.hindsight.history import History
 from gasdse_plugins.estimators.mixture.hypotheses.kinds import Hypothesis, Kind
 from gasdse_plugins.estimators.mixture.learning.motion import Motion
 from gasdse_plugins.estimators.mixture.learning.repeats import Repeats
+from gasdse_plugins.estimators.mixture.learning.resumption import Resumption
 from gasdse_plugins.estimators.mixture.model.augmented import Augmented
 from gasdse_plugins.estimators.mixture.model.frame import Frame
 from gasdse_plugins.estimators.mixture.reporting.doubt import Doubt
@@ -24,13 +25,12 @@ _NEWS = 8.0
 class Findings:
     """Remembers what has been said."""
 
-    def __init__(self, model: Augmented, motion: Motion) -> None:
+    def __init__(self, model: Augmented, motion: Motion, resumption: Resumption, horizon: int) -> None:
         self._motion = motion
         self._model, self._inputs, self._network = model, model.inputs, model.process.network
         self._jumps: set[tuple[int, int]] = set()
-        self._blamed: dict[int, tuple[Status, Hypothesis]] = {}
-        self._valves: dict[int, float] = {}
-        self._lost, self._mismatched = False, -np.inf
+        self._blamed, self._valves = resumption.blamed(model, horizon), dict(resumption.valves)
+        self._lost, self._mismatched = resumption.has_lost_link, -np.inf
 
     def status(self, history: History, doubt: Doubt, frame: Frame, repeats: Repeats) -> list[Status]:
         """Return the verdict on every channel."""
@@ -86,10 +86,10 @@ class Findings:
         if self._lost == before:
             return []
         if before:
-            return [Event("link_restored", "", "The readings change again, and are used.")]
+            return [Event(EventKind.LINK_RESTORED, "", "The readings change again, and are used.")]
         names = listing(s.name for s, is_lost in zip(self._inputs.sensors, lost, strict=False) if is_lost)
         message = f"{names} stopped together, as when a link is lost. They are not used until they change."
-        return [Event("link_lost", "", message)]
+        return [Event(EventKind.LINK_LOST, "", message)]
 
     def _mismatch(self, history: History) -> list[Event]:
         stage = history.outcome.stage
@@ -100,7 +100,7 @@ class Findings:
             "Nothing that the model knows explains these readings, so the estimate leans on the sensors "
             "and its bands are wide. Check the network file, the valves' positions and the sensors' places."
         )
-        return [Event("model_mismatch", "", message)] if stage.index - last > 2 * _SPIKE_SCANS else []
+        return [Event(EventKind.MODEL_MISMATCH, "", message)] if stage.index - last > 2 * _SPIKE_SCANS else []
 
     def _moved_valves(self, history: History) -> list[Event]:
         valves = history.outcome.stage.situation.valves
@@ -119,7 +119,12 @@ class Findings:
                 else f"is {state} again, as drawn or reported"
             )
             events.append(
-                Event("valve", name, f"Valve {name} {news}. The estimate goes on with it {state}.", position)
+                Event(
+                    EventKind.VALVE,
+                    name,
+                    f"Valve {name} {news}. The estimate goes on with it {state}.",
+                    position,
+                )
             )
         self._valves = moved
         return events
@@ -136,7 +141,7 @@ class Findings:
                 name = self._inputs.sensors[channel].name
                 events.append(
                     Event(
-                        "cleared",
+                        EventKind.CLEARED,
                         name,
                         f"{name} was not faulty after all: what it read has another explanation.",
                     )
@@ -189,6 +194,8 @@ class Findings:
             what = "The total load"
             shown = value = change(Quantity.OFFTAKE)[network.has_load].sum()
         else:
-            return Event("jump", name, f"The {jumped.kind} of {name or 'the network'} changed abruptly.")
+            return Event(
+                EventKind.JUMP, name, f"The {jumped.kind} of {name or 'the network'} changed abruptly."
+            )
         message = f"{what} {'rose' if shown > 0 else 'fell'} abruptly by {abs(shown):.3g} {unit}."
-        return Event("jump", name, message, float(value), unit)
+        return Event(EventKind.JUMP, name, message, float(value), unit)

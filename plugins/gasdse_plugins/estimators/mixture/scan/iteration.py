@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -27,6 +27,8 @@ _AGREEMENT, _FINEST = 0.3, 0.01
 _FAR = 6.0
 # A frozen reading counts for as little as one that is off by this many deviations of its innovation.
 _FROZEN = 100.0
+# The first scan has only nominal values to start from, and may take so many times as many linearisations.
+_FIRST_SCAN = 4
 _HALVINGS, _REPAIRS, _SEARCHES = 6, 3, 4
 
 
@@ -173,19 +175,29 @@ class Iteration:
             attempt = settled = self._attempt(best, mask, start=values)
             if best is None and attempt.hope < floor:
                 return attempt
-            for count in range(1, self.iterations):
+            is_first, is_circling = not self.frame.index, False
+            for count in range(1, self.iterations * (_FIRST_SCAN if is_first else 1)):
                 if attempt.is_final:
                     break
                 # Two explanations may each look better from the other's linearisation.
                 is_settled = count >= _SEARCHES
                 try:
-                    attempt = self._attempt(attempt, None if is_settled else mask)
+                    origin = self._halfway(attempt) if is_circling else attempt
+                    attempt = self._attempt(origin, None if is_settled else mask)
                 except ComputationError:
                     break
+                is_circling |= is_first and attempt.score < settled.score
                 settled = attempt if attempt.is_final or attempt.score > settled.score else settled
             best = settled if best is None or settled.score >= best.score else best
         assert best is not None
         return self._repair(best)
+
+    def _halfway(self, attempt: Attempt) -> Attempt:
+        """Return it with half of its move. Where flows reverse, whole moves may circle about the answer."""
+        causes = attempt.causes / 2
+        if attempt.origin is not None:
+            causes[-len(attempt.origin) :] += attempt.origin / 2
+        return replace(attempt, causes=causes, step=self._step(causes))
 
     def _repair(self, best: Attempt) -> Attempt:
         """Change the causes by the least that brings the readings to where `best` meant them to be.
