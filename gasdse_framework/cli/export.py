@@ -19,7 +19,10 @@ def export(
     start: Annotated[
         str | None, Option("--from", metavar="TIME", help="The first scan, as 2026-01-12T06:00.")
     ] = None,
-    end: Annotated[str | None, Option("--to", metavar="TIME", help="The last scan.")] = None,
+    end: Annotated[
+        str | None,
+        Option("--to", metavar="TIME", help="The last scan. A date alone means the end of that day."),
+    ] = None,
     no_report: options.NoReport = False,
 ) -> None:
     """Run `gasdse export`."""

@@ -16,7 +16,7 @@ from gasdse_framework.cli import options
 from gasdse_framework.cli.table_options import table_options
 from gasdse_framework.cli.terminal import say
 from gasdse_framework.inputs import Format
-from gasdse_framework.live.timing import DEFAULT_KEEP, Timing
+from gasdse_framework.live.timing import DEFAULT_KEEP, DEFAULT_OUTAGE_WAIT, Timing
 from gasdse_framework.registry import DEFAULT_ESTIMATOR, DEFAULT_MEASUREMENT, DEFAULT_PROCESS
 
 if TYPE_CHECKING:
@@ -57,6 +57,12 @@ def serve(
             help="The silence after which the feed is lost. By default 2 steps and the wait.",
         ),
     ] = None,
+    outage_wait: Annotated[
+        str,
+        Option(
+            metavar="DURATION", help="How long scans wait after an outage for sensors that reported before."
+        ),
+    ] = DEFAULT_OUTAGE_WAIT,
     boundary: options.BoundaryFile = None,
     calibration: options.CalibrationFile = None,
     forecast: options.Horizon = None,
@@ -72,7 +78,7 @@ def serve(
     """Run `gasdse serve`."""
     from gasdse_framework.live.service import Service
 
-    timing = Timing.parse(format.step, wait, stale_after, keep)
+    timing = Timing.parse(format.step, wait, stale_after, keep, outage_wait)
     run_service(
         lambda: Service(
             network,

@@ -10,6 +10,7 @@ from gasdse_framework.arrays import Mask, Matrix
 from gasdse_framework.errors import InputError, listing
 from gasdse_framework.inputs.cells.names import Names, heading, split_unit
 from gasdse_framework.inputs.files.rows import Layout
+from gasdse_framework.inputs.files.salvage import Salvage
 from gasdse_framework.inputs.files.table import Table
 from gasdse_framework.inputs.format import Format, TableSource
 from gasdse_framework.inputs.sensors.reader import Sensors
@@ -23,7 +24,7 @@ from gasdse_framework.inputs.series.roster import Roster
 from gasdse_framework.inputs.series.wide import find_columns, read_wide
 from gasdse_framework.inputs.times.columns import time_name
 from gasdse_framework.inputs.times.notation import format_time, parse_duration
-from gasdse_framework.inputs.units import contradicts, find_unit, spelling
+from gasdse_framework.inputs.units import find_unit, mismatch, spelling
 from gasdse_framework.interfaces.sensors import Scan, Sensor, Time, seconds
 
 _HINTED_STRANGERS = 5
@@ -84,10 +85,8 @@ def read_readings(source: TableSource, sensors: Sequence[Sensor], format: Format
     """
     format = format or Format()
     roster = Roster(sensors)
-    knows = partial(_is_known, roster=roster)
-    layout = Layout(what="readings", knows=knows, least=2, names=roster.spellings, owns_options=True)
-    table = Table(source, layout, format)
-    content = _read_content(table, roster, format)
+    table = Table(source, readings_layout(roster), format)
+    content = read_content(table, roster, format)
     _check_units(table, content, sensors)
     step = None if format.step is None else parse_duration(format.step)
     grid = gather(content.series, content.timeline, content.tracks, roster.names, step, content.spare)
@@ -102,6 +101,14 @@ def read_readings(source: TableSource, sensors: Sequence[Sensor], format: Format
     return Readings(grid.times, values, grid.bad, table.notes, periods)
 
 
+def readings_layout(roster: Roster, salvage: Salvage | None = None) -> Layout:
+    """Return what is expected of a table of readings."""
+    knows = partial(_is_known, roster=roster)
+    return Layout(
+        what="readings", knows=knows, least=2, names=roster.spellings, owns_options=True, salvage=salvage
+    )
+
+
 def _is_known(name: str, roster: Roster) -> bool:
     """Return whether a column name means something in a table of readings."""
     stem = split_unit(name)[0]
@@ -110,7 +117,8 @@ def _is_known(name: str, roster: Roster) -> bool:
     return time_name(name) is not None or heading(name) in (*SENSOR_NAMES, *SENSOR_NAMES_TOO, *VALUE_NAMES)
 
 
-def _read_content(table: Table, roster: Roster, format: Format) -> Content:
+def read_content(table: Table, roster: Roster, format: Format) -> Content:
+    """Return what a table of readings holds, in whichever way it is arranged."""
     if roles := find_roles(table, roster, format):
         return read_long(table, roles, roster, format)
     columns = find_columns(table, roster, format)
@@ -148,10 +156,9 @@ def _check_units(table: Table, content: Content, sensors: Sequence[Sensor]) -> N
     unknown: dict[str, None] = {}
     for index, written in content.units:
         sensor = sensors[index]
-        label, declared = find_unit(written), find_unit(sensor.unit)
-        if label is None and spelling(written) != spelling(sensor.unit):
+        if find_unit(written) is None and spelling(written) != spelling(sensor.unit):
             unknown[written[:40]] = None
-        elif label and declared and contradicts(label, declared):
+        elif mismatch(written, sensor.unit):
             problems.append(
                 f"{table.label}: it gives {sensor.name!r} in {written!r}, but the sensor's unit is "
                 f"{sensor.unit!r}. Correct the one that is wrong."

@@ -174,3 +174,14 @@ def spelling(written: str) -> str:
     for pattern, replacement in _SPELLINGS:
         key = re.sub(pattern, replacement, key)
     return key
+
+
+def mismatch(written: str, unit: str) -> str | None:
+    """Return what is wrong, if a table's label `written` contradicts a sensor's `unit`."""
+    label, declared = find_unit(written), find_unit(unit)
+    return wrong_unit(written, unit) if label and declared and contradicts(label, declared) else None
+
+
+def wrong_unit(written: str, unit: str) -> str:
+    """Return the words for a value that is labelled `written`, but whose sensor has another `unit`."""
+    return f"the value is in {written!r}, but the sensor's unit is {unit!r}. Correct the one that is wrong."

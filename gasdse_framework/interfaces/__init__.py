@@ -9,7 +9,7 @@ from gasdse_framework.interfaces.covariance import Covariance, DenseCovariance, 
 from gasdse_framework.interfaces.differences import numerical_jacobian
 from gasdse_framework.interfaces.estimator import Estimate, Estimator
 from gasdse_framework.interfaces.events import Event, EventKind
-from gasdse_framework.interfaces.feed import Feed, Reading, Subscription, Unreadable
+from gasdse_framework.interfaces.feed import Excerpt, Feed, Reading, Subscription, Unreadable
 from gasdse_framework.interfaces.found_leak import FoundLeak
 from gasdse_framework.interfaces.history import History
 from gasdse_framework.interfaces.measurement import MeasurementModel, Observation
@@ -30,6 +30,7 @@ __all__ = [
     "Estimator",
     "Event",
     "EventKind",
+    "Excerpt",
     "FactoredCovariance",
     "Feed",
     "FoundLeak",

@@ -1,6 +1,6 @@
 """Instants, as whole microseconds, and the grid of scans on them."""
 
-import time as system
+import re
 from dataclasses import dataclass, replace
 from datetime import UTC, datetime, tzinfo
 from functools import cached_property, lru_cache
@@ -21,6 +21,7 @@ _DAY = 86_400 * SECOND
 # Unix time comes in s, ms, µs or ns. In seconds it stays below this until the year 5000.
 _MOST_SECONDS = 1e11
 _YEARS = range(1900, 2200)
+_TIME_OF_DAY = re.compile(r":|\dT\d|\d ?[ap]\.?m", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -43,15 +44,22 @@ class Clock:
         return replace(clock, origin=instant - _microseconds(clock.time(instant).tz_localize(None)) % _DAY)
 
     def instant(self, time: pd.Timestamp) -> Instant:
-        """Return the instant of a time. A clock without a zone is taken to run as this machine's."""
+        """Return the instant of a time; the earlier, if it has two."""
+        return self.instants(time)[0]
+
+    def instants(self, time: pd.Timestamp) -> tuple[Instant, Instant]:
+        """Return the first and the last instant of a time, which differ in the hour that autumn repeats.
+
+        A clock without a zone is taken to run as this machine's.
+        """
         if (time.tzinfo is None) == (self.zone is None):
-            return _microseconds(time)
+            return (instant := _microseconds(time)), instant
         plain = time.to_pydatetime(warn=False)
         if self.zone is None:
-            return _microseconds(pd.Timestamp(plain.astimezone().replace(tzinfo=None)))
-        # The hour in which the clocks go back comes twice. The one that is nearer to now is meant.
-        folds = (round(plain.replace(tzinfo=self._tzinfo, fold=f).timestamp() * SECOND) for f in (0, 1))
-        return min(folds, key=lambda instant: abs(instant - system.time() * SECOND))
+            return (instant := _microseconds(pd.Timestamp(plain.astimezone().replace(tzinfo=None)))), instant
+        first, last = (round(plain.replace(tzinfo=self._tzinfo, fold=f).timestamp() * SECOND) for f in (0, 1))
+        # In the hour that spring skips, they are the other way round.
+        return first, max(first, last)
 
     def time(self, instant: Instant) -> pd.Timestamp:
         """Return the time of an instant."""
@@ -65,14 +73,20 @@ class Clock:
         """Return the scan that an instant belongs to: the first at or after it."""
         return instant + (self.origin - instant) % step
 
-    def bound(self, written: str | None, name: str, default: Instant) -> Instant:
-        """Return the instant of the option or parameter `name`. Without an offset it is on this clock."""
+    def bound(self, written: str | None, name: str, default: Instant, *, end: bool = False) -> Instant:
+        """Return the instant of the option or parameter `name`. Without an offset it is on this clock.
+
+        At the `end` of a span, a date alone means the last instant of that day.
+        """
         if written is None:
             return default
         try:
-            return self.instant(timestamp(written))
+            time = timestamp(written)
         except InputError as error:
             raise InputError(f"{name}: {error}") from None
+        if end and time.tzinfo is None and time == time.normalize() and not _TIME_OF_DAY.search(written):
+            return self.instant(time + pd.Timedelta(days=1)) - 1
+        return self.instants(time)[end]
 
     @cached_property
     def _tzinfo(self) -> tzinfo | None:
@@ -82,6 +96,14 @@ class Clock:
 def wall_time() -> pd.Timestamp:
     """Return the time by this machine's clock."""
     return pd.Timestamp.now(UTC)
+
+
+def spoken(seconds: float) -> str:
+    """Return a duration roughly, for a message."""
+    for unit, size, limit in (("s", 1, 120), ("min", 60, 120), ("hours", 3600, 72)):
+        if seconds / size < limit:
+            return f"{seconds / size:.0f} {unit}"
+    return f"{seconds / 86_400:,.0f} days"
 
 
 def timestamp(written: object) -> pd.Timestamp:

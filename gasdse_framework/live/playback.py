@@ -59,4 +59,5 @@ def demo_service(folder: Path) -> Service:
         timing,
         forecast=demo.FORECAST,
         minimum_pressure=demo.MINIMUM,
+        playback=True,
     )

@@ -5,6 +5,40 @@ from dataclasses import dataclass
 
 
 @dataclass(frozen=True, kw_only=True)
+class Example:
+    """One reading that was not used.
+
+    Attributes:
+        time: Its own, in ISO 8601; None if it has none that can be read.
+        place: Its sensor, tag, topic or file.
+        problem: Why it was not used.
+    """
+
+    time: str | None
+    place: str
+    problem: str
+
+
+@dataclass(frozen=True, kw_only=True)
+class Unused:
+    """The readings that were not used for one reason.
+
+    Attributes:
+        fate: `late`, `early`, `unknown` or `malformed`; or `undated`, for those of a backlog without times.
+        count: How many, since the store was made.
+        recent: How many of them came in the last hour, by this machine's clock.
+        advice: What to do, in a sentence.
+        examples: The latest of each of a few places, the newest last.
+    """
+
+    fate: str
+    count: int
+    recent: int
+    advice: str
+    examples: tuple[Example, ...]
+
+
+@dataclass(frozen=True, kw_only=True)
 class ServiceStatus:
     """The content of `/api/status`.
 
@@ -21,6 +55,12 @@ class ServiceStatus:
         scans: How many were estimated since the start.
         scan_seconds: What they took together.
         losses: How often the feed was lost since the start.
+        age_s: The seconds by which the last scan lies behind this machine's clock; None before the first.
+        playback: Whether a made-up day is being played, whose age says nothing.
+        unused: An entry for each reason for which readings have not been used.
+        warnings: Sentences on likely mistakes of unit or sign, and on trouble with the clocks.
+        alarms: How many stand.
+        all_clear: Whether there is a scan, and no alarm, staleness, warning or recent unused reading.
     """
 
     time: str | None
@@ -35,3 +75,9 @@ class ServiceStatus:
     scans: int
     scan_seconds: float
     losses: int
+    age_s: float | None
+    playback: bool
+    unused: tuple[Unused, ...]
+    warnings: tuple[str, ...]
+    alarms: int
+    all_clear: bool

@@ -8,6 +8,8 @@ from gasdse_framework.inputs import parse_duration
 from gasdse_framework.live.clock import SECOND
 
 DEFAULT_KEEP = "30d"
+# Gateways try again ever more slowly, and common clients stop slowing at two minutes.
+DEFAULT_OUTAGE_WAIT = "2min"
 
 _USUAL_WAIT = 5.0
 
@@ -21,12 +23,14 @@ class Timing:
         wait: For which a scan stays open after its end and its latest reading, for those that straggle.
         stale_after: Of silence, after which the feed counts as lost.
         keep: Before the last scan, for which readings and results are kept.
+        outage_wait: For which, after an outage or a restart, scans wait for the sensors that reported before.
     """
 
     step: float
     wait: float
     stale_after: float
     keep: float
+    outage_wait: float = parse_duration(DEFAULT_OUTAGE_WAIT)
 
     @classmethod
     def parse(
@@ -35,6 +39,7 @@ class Timing:
         wait: str | None = None,
         stale_after: str | None = None,
         keep: str = DEFAULT_KEEP,
+        outage_wait: str = DEFAULT_OUTAGE_WAIT,
     ) -> "Timing":
         """Return the timing that the options of `gasdse serve` give."""
         if step is None:
@@ -42,7 +47,13 @@ class Timing:
         stride = _duration("--step", step)
         patience = min(stride, _USUAL_WAIT) if wait is None else _duration("--wait", wait)
         silence = 2 * stride + patience if stale_after is None else _duration("--stale-after", stale_after)
-        return cls(step=stride, wait=patience, stale_after=silence, keep=_duration("--keep", keep))
+        return cls(
+            step=stride,
+            wait=patience,
+            stale_after=silence,
+            keep=_duration("--keep", keep),
+            outage_wait=_duration("--outage-wait", outage_wait),
+        )
 
     @property
     def stride(self) -> int:

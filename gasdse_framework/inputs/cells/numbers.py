@@ -63,9 +63,11 @@ class Numbers:
         written = _tidy(cell)
         value = _value(written, self._mark)
         if math.isnan(value) and not math.isnan(_value(written, self._group)):
-            raise InputError(
-                f"{self._table.where(row, column)}: {cell!r} has a decimal {_NAMES[self._group]}, but "
-                f"{self._reason} that the decimal mark is a {_NAMES[self._mark]}. Use one mark throughout."
+            self._table.reject_cell(
+                row,
+                column,
+                f"{cell!r} has a decimal {_NAMES[self._group]}, but {self._reason} that the decimal mark "
+                f"is a {_NAMES[self._mark]}. Use one mark throughout.",
             )
         return value if abs(value) <= LARGEST else math.nan
 

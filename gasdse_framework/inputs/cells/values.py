@@ -13,11 +13,13 @@ from gasdse_framework.errors import InputError, listing
 from gasdse_framework.inputs.cells.names import text
 from gasdse_framework.inputs.cells.numbers import Numbers, without_unit
 from gasdse_framework.inputs.files.table import Block, Table
-from gasdse_framework.inputs.units import conversion, find_unit, spelling
+from gasdse_framework.inputs.units import conversion, find_unit, spelling, wrong_unit
 
 IS_OPEN = dict.fromkeys(("open", "opened", "on", "true", "yes"), True)
 IS_OPEN |= dict.fromkeys(("closed", "close", "shut", "off", "false", "no"), False)
 _SHOWN_TEXTS = 50
+# How exports write that there is no value. Any other text is a value that has gone wrong.
+_GAP = re.compile(r"\W*(n/?a|nan|null|none|no data)?\W*", re.IGNORECASE)
 
 
 class Expected(NamedTuple):
@@ -34,7 +36,7 @@ class Values:
         self._table, self._numbers = table, numbers
         self._texts: Counter[str] = Counter()
         self._first_text = ""
-        self._factors: dict[tuple[str, str], float] = {}
+        self._factors: dict[tuple[str, str], float | None] = {}
 
     def read(
         self,
@@ -65,6 +67,9 @@ class Values:
             if np.isnan(values[i, j]):
                 if strict and re.search(r"^[^#]*\d|^[+-]?inf", written.lower()):
                     raise InputError(f"{self._table.where(row, column)}: {written!r} is not a finite number.")
+                if (salvage := self._table.layout.salvage) and _is_lost(written, expected[owners[i, j]]):
+                    problem = f"{written[:40]!r} is not a number that a sensor can read."
+                    salvage.cells.setdefault((row, self._table.header[column]), problem)
                 self._first_text = self._first_text or f"row {row}, column {self._table.header[column]!r}"
                 self._texts[written[:40] if len(self._texts) < _SHOWN_TEXTS else next(iter(self._texts))] += 1
         return values
@@ -84,19 +89,21 @@ class Values:
         if not label or expected.unit is None:
             return self._numbers.read(cell, row, column)
         if (label, expected.unit) not in self._factors:
-            self._factors[label, expected.unit] = self._factor(label, expected.unit, row, column)
-        return self._numbers.read(number, row, column) * self._factors[label, expected.unit]
-
-    def _factor(self, label: str, unit: str, row: int, column: int) -> float:
-        """Return what a cell's own unit is worth. Dashboards change its prefix from one cell to the next."""
-        if spelling(label) == spelling(unit):
-            return 1.0
-        given, declared = find_unit(label), find_unit(unit)
-        if given is None or declared is None:
+            self._factors[label, expected.unit] = _factor(label, expected.unit)
+        if (factor := self._factors[label, expected.unit]) is None:
+            self._table.reject_cell(row, column, wrong_unit(label, expected.unit))
             return math.nan
-        if (factor := conversion(given, declared)) is None:
-            raise InputError(
-                f"{self._table.where(row, column)}: the value is in {label!r}, but the sensor's unit is "
-                f"{unit!r}. Correct the one that is wrong."
-            )
-        return factor
+        return self._numbers.read(number, row, column) * factor
+
+
+def _is_lost(written: str, expected: Expected) -> bool:
+    """Say whether a cell without a number should have held a sensor's reading."""
+    return expected.unit is not None and not _GAP.fullmatch(written)
+
+
+def _factor(label: str, unit: str) -> float | None:
+    """Return what a cell's own unit is worth, or None if it does not fit. Dashboards vary its prefix."""
+    if spelling(label) == spelling(unit):
+        return 1.0
+    given, declared = find_unit(label), find_unit(unit)
+    return math.nan if given is None or declared is None else conversion(given, declared)

@@ -20,13 +20,16 @@ _CODE_PAGES_TOO = ("cp932", "gb18030", "cp949", "cp950", "cp850", "mac_roman")
 _SAMPLE_BYTES = 1 << 16
 
 
-def find_encoding(path: Path, given: str | None, expected: Iterable[str]) -> tuple[str, bool]:
+def find_encoding(
+    path: Path, given: str | None, expected: Iterable[str], *, lenient: bool = False
+) -> tuple[str, bool]:
     """Return the file's encoding, and whether that is a guess.
 
     Args:
         path: The file.
         given: The user's choice, which only a byte-order mark overrules.
         expected: Names that the file may hold. A code page in which they appear is the right one.
+        lenient: Whether bytes that do not fit are left to spoil their own rows, and not the file.
     """
     with path.open("rb") as file:
         start = file.read(4096)
@@ -39,13 +42,13 @@ def find_encoding(path: Path, given: str | None, expected: Iterable[str]) -> tup
     if max(even, odd) > len(start) / 4 > 8 * min(even, odd):
         return ("utf-16-be" if even > odd else "utf-16-le"), False
     # A logger that loses power leaves zeros at the end, which do no harm.
-    if b"\0" in start.rstrip(b"\0"):
+    if b"\0" in start.rstrip(b"\0") and not lenient:
         raise InputError(
             f"{path}: it holds NUL bytes, so it is not text. Give a CSV, TSV, xlsx or Parquet file."
         )
     if _is_utf8(path):
         return "utf-8", False
-    return _code_page(path, [name for name in (*expected, "m³") if not name.isascii()]), True
+    return _code_page(path, [name for name in (*expected, "m³") if not name.isascii()], lenient), True
 
 
 def chunks(path: Path) -> Iterator[bytes]:
@@ -69,13 +72,15 @@ def _first_row_not_utf8(path: Path) -> int:
         return next((row for row, line in enumerate(file, start=1) if "\ufffd" in line), 1)
 
 
-def _code_page(path: Path, expected: list[str]) -> str:
+def _code_page(path: Path, expected: list[str], lenient: bool) -> str:
     sample = b""
     with path.open(encoding="latin-1") as file:
         while len(sample) < _SAMPLE_BYTES and (line := file.readline(16 * _SAMPLE_BYTES)):
             sample += b"" if line.isascii() else line.encode("latin-1")
     as_utf8 = sample.decode("utf-8", "replace")
     if any(name in as_utf8 for name in expected[:2000]):
+        if lenient:
+            return "utf-8"
         raise InputError(
             f"{path}, row {_first_row_not_utf8(path)}: this row is not UTF-8, though others are. Correct it, "
             "or save the file again in one encoding."

@@ -7,6 +7,7 @@ from itertools import islice
 from typing import NamedTuple, TypeAlias
 
 from gasdse_framework.inputs.cells.names import text
+from gasdse_framework.inputs.files.salvage import Salvage
 
 Row: TypeAlias = tuple[int, Sequence[object]]
 """A row's number as the user's editor shows it, and its cells. A blank cell is an empty string."""
@@ -30,6 +31,7 @@ class Layout:
         names: Names of sensors or elements that may appear, which tell a code page.
         owns_options: Whether `--sheet` and `--time-column` must fit it. They serve all files of a run.
         percentages: Whether it matters that a workbook shows 0.02 as 2%.
+        salvage: Takes note of broken rows and cells, which are then left out. Without one they are errors.
     """
 
     what: str
@@ -38,6 +40,7 @@ class Layout:
     names: Sequence[str]
     owns_options: bool = False
     percentages: bool = False
+    salvage: Salvage | None = None
 
 
 @dataclass(frozen=True)

@@ -18,6 +18,7 @@ from gasdse_framework.inputs.cells.names import Names, text
 from gasdse_framework.inputs.files.delimited import delimited_rows
 from gasdse_framework.inputs.files.frames import frame_rows, parquet_rows
 from gasdse_framework.inputs.files.rows import Layout, Row, Rows, find_header, is_blank
+from gasdse_framework.inputs.files.salvage import NoRowsError
 from gasdse_framework.inputs.files.workbook import workbook_rows
 from gasdse_framework.inputs.format import Format, TableSource
 
@@ -67,7 +68,7 @@ class Table:
         """The cells of the first rows, by which to tell what a column holds."""
         cells = [row for _, row in islice(self._body(), max(_SAMPLE_CELLS // len(self.header), _SAMPLE_ROWS))]
         if not cells:
-            raise InputError(f"{self.label}: it has a header but no rows.")
+            raise NoRowsError(f"{self.label}: it has a header but no rows.")
         return np.fromiter(chain.from_iterable(cells), object).reshape(len(cells), -1)
 
     def column(self, name: str, option: str) -> int | None:
@@ -97,6 +98,18 @@ class Table:
         name = "" if column is None else f", column {self.header[column] or column + 1!r}"
         return f"{self.label}, row {row}{name}"
 
+    def reject(self, row: int, problem: str, column: int | None = None) -> None:
+        """Refuse the table for a broken row or, if it is being salvaged, leave that row out."""
+        if self.layout.salvage is None:
+            raise InputError(f"{self.where(row, column)}: {problem}")
+        self.layout.salvage.rows[row] = problem
+
+    def reject_cell(self, row: int, column: int, problem: str) -> None:
+        """Refuse the table for a broken cell or, if it is being salvaged, take note of that cell."""
+        if self.layout.salvage is None:
+            raise InputError(f"{self.where(row, column)}: {problem}")
+        self.layout.salvage.cells[row, self.header[column]] = problem
+
     def blocks(self) -> Iterator[Block]:
         """Start a pass over the rows below the header, a few at a time."""
         rows, width, count = self._body(), len(self.header), 0
@@ -118,12 +131,15 @@ class Table:
         width, named = len(self.header), len(self.header)
         while not self.header[named - 1] and named > 1:
             named -= 1
-        noted = False
+        noted, salvage = False, self.layout.salvage
         for number, cells in self._rows.read():
-            if number <= self._start:
+            if salvage:
+                salvage.last_row = max(salvage.last_row, number)
+            if number <= self._start or (salvage and number in salvage.rows):
                 continue
             if len(cells) > width and not is_blank(cells[width:]):
-                raise InputError(self._too_long(number, cells))
+                self.reject(number, self._too_long(cells))
+                continue
             if 1 < len(cells) < named and not noted:
                 noted = True
                 self.note(
@@ -132,9 +148,9 @@ class Table:
                 )
             yield number, cells if len(cells) == width else [*cells[:width], *[""] * (width - len(cells))]
 
-    def _too_long(self, number: int, cells: Sequence[object]) -> str:
+    def _too_long(self, cells: Sequence[object]) -> str:
         return (
-            f"{self.where(number)}: it has {len(cells)} cells, but the header in row {self._start} has "
+            f"it has {len(cells)} cells, but the header in row {self._start} has "
             f"{len(self.header)}. Every column needs a name, and a cell that holds the separator "
             f"{self.separator!r}, such as a number with a decimal comma, needs quotation marks."
         )

@@ -1,15 +1,19 @@
 """What a table of readings holds, however it is arranged."""
 
+import re
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
 from gasdse_framework.arrays import Matrix
 from gasdse_framework.errors import InputError, listing
-from gasdse_framework.inputs.files.table import Table
+from gasdse_framework.inputs.cells.names import text
+from gasdse_framework.inputs.files.table import Block, Table
 from gasdse_framework.inputs.series.gathering import Track
 from gasdse_framework.inputs.series.roster import Roster
 from gasdse_framework.inputs.series.timed import Series
 from gasdse_framework.inputs.times.timeline import Timeline
+
+_NUMBER = re.compile(r"[-+]?[\d.,]*\d([eE][-+]?\d+)?")
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,3 +50,13 @@ def no_sensors(table: Table, found: Iterable[str], roster: Roster) -> InputError
         f"Found instead: {listing((name[:60] for name in found), 5)}.",
         *table.notes,
     )
+
+
+def note_strays(table: Table, block: Block, columns: Iterable[int]) -> None:
+    """If a table is being salvaged, take note of the numbers in these columns, which are no sensor's."""
+    if salvage := table.layout.salvage:
+        for column in columns:
+            cells = zip(block.numbers.tolist(), map(text, block.cells[:, column]), strict=True)
+            salvage.strays.update(
+                (row, table.header[column]) for row, cell in cells if _NUMBER.fullmatch(cell)
+            )

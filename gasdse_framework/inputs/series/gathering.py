@@ -79,7 +79,7 @@ def gather(
         )
         repeats, superseded = repeats + dropped, superseded + len(slots) - len(last)
     if shuffled:
-        table.note(f"The rows were not in time order and have been sorted.{_daylight_hint(timeline)}")
+        table.note(f"The rows were not in time order and have been sorted.{daylight_hint(timeline)}")
     if repeats:
         table.note(f"Values that repeat another at the same time were dropped: {repeats:,}.")
     if superseded:
@@ -87,11 +87,12 @@ def gather(
             f"Each scan holds a sensor's last reading of its step; {superseded:,} others are not used."
         )
     if timeline.dated and timeline.zone is None and (before := looks_like_a_skipped_hour(points)) is not None:
-        table.note(f"One hour is missing after {timeline.show(before)}.{_daylight_hint(timeline)}")
+        table.note(f"One hour is missing after {timeline.show(before)}.{daylight_hint(timeline)}")
     return Grid(timeline.times(points), values, bad)
 
 
-def _daylight_hint(timeline: Timeline) -> str:
+def daylight_hint(timeline: Timeline) -> str:
+    """Return a sentence to add to a message, if a change of the clocks could be its cause."""
     if timeline.dated and timeline.zone is None:
         return " If the clocks changed for daylight saving, give --timezone."
     return ""
@@ -121,6 +122,6 @@ def _in_order(track: Track, series: Series, timeline: Timeline, name: str) -> tu
         raise InputError(
             f"{series.table.label}: rows {series.rows[rows[at - 1]]} and {series.rows[rows[at]]} give "
             f"{name!r} two values at {timeline.show(clock[order[at]])}: {values[at - 1]:.12g} and "
-            f"{values[at]:.12g}. Remove the wrong one.{_daylight_hint(timeline)}"
+            f"{values[at]:.12g}. Remove the wrong one.{daylight_hint(timeline)}"
         )
     return Track(track.column, rows[~repeat], values[~repeat], track.bad[order][~repeat]), int(repeat.sum())

@@ -16,6 +16,7 @@ from gasdse_framework.inputs.series.gathering import Track
 from gasdse_framework.inputs.series.roles import Roles
 from gasdse_framework.inputs.series.roster import Roster
 from gasdse_framework.inputs.series.timed import Series
+from gasdse_framework.inputs.units import mismatch
 
 _MOST_STRANGERS = 100_000
 
@@ -35,10 +36,14 @@ def read_long(table: Table, roles: Roles, roster: Roster, format: Format) -> Con
         owner = finder.of(block)
         owners.frombytes(owner.astype(np.intc).tobytes())
         found = series.values.read(block, roles.values, roster.expected, owner[:, None])
+        if roles.unit is not None:
+            labelled = list(zip(owner.tolist(), map(text, block.cells[:, roles.unit]), strict=True))
+            if table.layout.salvage:
+                found[_mislabelled(table, block, labelled, roster)] = np.nan
+            else:
+                units.update(labelled)
         values.frombytes(np.fmax.reduce(found, axis=1).tobytes())
         flags.add(block)
-        if roles.unit is not None:
-            units.update(zip(owner.tolist(), map(text, block.cells[:, roles.unit]), strict=True))
     owner_of, value_of = np.frombuffer(owners, np.intc).astype(np.intp), np.frombuffer(values)
     if not (named := set(np.unique(owner_of).tolist()) - {nobody}):
         raise no_sensors(table, finder.strangers(), roster)
@@ -59,6 +64,17 @@ def read_long(table: Table, roles: Roles, roster: Roster, format: Format) -> Con
         sorted((index, unit) for index, unit in units if index in named),
         {index: span for index in named if (span := timeline.usual_span(groups[index]))},
     )
+
+
+def _mislabelled(table: Table, block: Block, labelled: list[tuple[int, str]], roster: Roster) -> list[int]:
+    """Reject the rows whose unit is not their sensor's, and return their positions in the block."""
+    problems = {
+        (index, unit): mismatch(unit, roster.expected[index].unit or "") for index, unit in set(labelled)
+    }
+    wrong = {position: problem for position, pair in enumerate(labelled) if (problem := problems[pair])}
+    for position, problem in wrong.items():
+        table.reject(int(block.numbers[position]), problem)
+    return list(wrong)
 
 
 class _Owners:
@@ -82,7 +98,11 @@ class _Owners:
                 self._found[key] = self._identify([text(cell) for cell in key])
         if len(self._found) > nobody + _MOST_STRANGERS:
             raise no_sensors(self._table, self.strangers(), self._roster)
-        return np.where(wanted, [self._found.get(key, nobody) for key in keys], nobody)
+        owners = np.where(wanted, [self._found.get(key, nobody) for key in keys], nobody)
+        if salvage := self._table.layout.salvage:
+            for at in np.flatnonzero(wanted & (owners == nobody)).tolist():
+                salvage.strays.add((int(block.numbers[at]), " ".join(map(text, keys[at]))))
+        return owners
 
     def strangers(self) -> Iterator[str]:
         return (" ".join(map(text, key)) for key, index in self._found.items() if index == len(self._roster))

@@ -10,11 +10,11 @@ from gasdse_framework.inputs.cells.names import heading, split_unit, text
 from gasdse_framework.inputs.files.rows import Row
 from gasdse_framework.inputs.files.table import Table
 from gasdse_framework.inputs.format import Format
-from gasdse_framework.inputs.series.content import Content
+from gasdse_framework.inputs.series.content import Content, note_strays
 from gasdse_framework.inputs.series.long import read_long
 from gasdse_framework.inputs.series.roles import Roles
 from gasdse_framework.inputs.series.roster import Roster
-from gasdse_framework.inputs.series.wide import Columns
+from gasdse_framework.inputs.series.wide import Columns, describes_rows
 from gasdse_framework.inputs.times.columns import DATE_NAMES, holds_dates, joined, time_name
 
 _SEPARATOR = re.compile(r"[\s._:/-]+")
@@ -62,6 +62,7 @@ def read_stacked(
         yield 0, [f"time [{label}]" if label else "time", "sensor", "value", quality, "unit"]
         units, begun = dict(found.unit), set()
         for block in table.blocks():
+            note_strays(table, block, strays)
             for number, cells in zip(block.numbers.tolist(), block.cells.tolist(), strict=True):
                 for index, column in found.value.items():
                     parts, value = [cells[each] for each in clocks[index]], cells[column]
@@ -76,8 +77,9 @@ def read_stacked(
                     yield number, [time, roster.names[index], value, flag, units[index]]
 
     used = found.all.union(*clocks.values())
-    if unused := [name for column, name in enumerate(table.header) if name and column not in used]:
-        table.note(f"These columns are not used: {listing(unused)}.")
+    if unused := {column: name for column, name in enumerate(table.header) if name and column not in used}:
+        table.note(f"These columns are not used: {listing(unused.values())}.")
+    strays = [column for column, name in unused.items() if not describes_rows(_unnumbered(name))]
     return read_long(table.derived(rows, format), _STACKED, roster, replace(format, time_column=None))
 
 

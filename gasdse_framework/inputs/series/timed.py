@@ -11,6 +11,7 @@ from gasdse_framework.errors import InputError, listing
 from gasdse_framework.inputs.cells.names import folded, text
 from gasdse_framework.inputs.cells.numbers import Numbers
 from gasdse_framework.inputs.cells.values import Values
+from gasdse_framework.inputs.files.salvage import NoRowsError
 from gasdse_framework.inputs.files.table import Block, Table
 from gasdse_framework.inputs.format import Format
 from gasdse_framework.inputs.times.columns import DATE_NAMES, find_time, time_name
@@ -19,6 +20,10 @@ from gasdse_framework.inputs.times.timeline import TimeColumn, Timeline
 from gasdse_framework.inputs.units import find_unit
 
 _MOST_HEADINGS = 20
+_SUMMARY = re.compile(
+    r"\W*(grand )?(total|sum|summe|gesamt|min|max|mean|mittel|average|avg|count|anzahl|std|end)",
+    re.IGNORECASE,
+)
 
 
 class Series:
@@ -60,7 +65,7 @@ class Series:
             for position, (row, cell) in enumerate(zip(block.numbers.tolist(), cells, strict=True)):
                 if self._times.add(cell, row):
                     if self._footer:
-                        raise self._not_a_time(*self._footer)
+                        self._reject(*self._footer)
                     self._rows.append(row)
                 else:
                     kept[position] = False
@@ -68,9 +73,9 @@ class Series:
             if kept.any():
                 yield block if kept.all() else Block(block.numbers[kept], block.cells[kept])
         if not self._rows and self._remarks:
-            raise self._not_a_time(*self._remarks[0])
+            self._reject(*self._remarks[0])
         if not self._rows:
-            raise InputError(f"{self.table.label}: it has a header but no rows with a time.")
+            raise NoRowsError(f"{self.table.label}: it has a header but no rows with a time.")
 
     def finish(self, series: Indices, empty: Mask) -> Timeline:
         """Return the times of the rows, given the sensor of each in a long table, and which have no value."""
@@ -95,24 +100,27 @@ class Series:
             return
         filled = [cell for cell in cells if cell]
         if len(filled) > 1 and re.match(r"\W*\d", written):
-            raise self._not_a_time(row, written)
+            self._reject(row, written)
+            return
         numbers = {cell for cell in filled if re.fullmatch(r"[-+]?[\d.,]*\d", cell)}
         # In a row of units, 1 stands for a pure number.
         if not self._rows and numbers <= {"1"} and (len(filled) > 1 or not written or find_unit(written)):
             if len(self._headings) == _MOST_HEADINGS:
-                raise self._not_a_time(row, written)
-            self._headings.append(cells)
+                self._reject(row, written)
+            else:
+                self._headings.append(cells)
             return
         if len(filled) > 1 or (numbers and not written):
             # Totals may follow the data. Anywhere else such a row is a reading that has lost its time.
-            if not self._rows or re.search(r"\d:\d\d", written):
-                raise self._not_a_time(row, written)
+            # In a file that may still grow, only its word shows that a row is a total.
+            may_end = self.table.layout.salvage is None or _SUMMARY.match(written)
+            if not self._rows or re.search(r"\d:\d\d", written) or not may_end:
+                self._reject(row, written)
+                return
             self._footer = self._footer or (row, written)
         self._remarks.append((row, written or " ".join(filled)))
 
-    def _not_a_time(self, row: int, written: str) -> InputError:
+    def _reject(self, row: int, written: str) -> None:
         fault = f"{written[:80]!r} is not a time" if written else "the time is blank"
-        return InputError(
-            f"{self.table.where(row, self._time.main)}: {fault}. Write a date and time such as "
-            "2026-01-12 06:15:00, or seconds."
-        )
+        remedy = "Write a date and time such as 2026-01-12 06:15:00, or seconds."
+        self.table.reject(row, f"{fault}. {remedy}", self._time.main)

@@ -12,13 +12,14 @@ from gasdse_framework.inputs.cells.names import heading, split_unit, text
 from gasdse_framework.inputs.files.table import Table
 from gasdse_framework.inputs.format import Format
 from gasdse_framework.inputs.series import flags
-from gasdse_framework.inputs.series.content import Content, no_sensors
+from gasdse_framework.inputs.series.content import Content, no_sensors, note_strays
 from gasdse_framework.inputs.series.gathering import Track
 from gasdse_framework.inputs.series.roster import Roster
 from gasdse_framework.inputs.series.timed import Series
 from gasdse_framework.inputs.times.columns import time_name
 
 _FLAG_NAMES = flags.SURE_NAMES + flags.LIKELY_NAMES
+_ROW_NUMBERS = ("", "id", "index", "no", "nr", "row", "record", "unnamed0")
 _FLAG = "|".join(_FLAG_NAMES)
 _FLAG_OF = re.compile(rf"(.*?)[\s._:/-]+[(\[]?(?:{_FLAG})[)\]]?|(?:{_FLAG})[\s._:/-]+(.*)", re.IGNORECASE)
 
@@ -69,7 +70,10 @@ def read_wide(table: Table, found: Columns, roster: Roster, format: Format) -> C
     marks, values = flags.Flags(table, set(found.quality.values())), array("d")
     used = {*found.all, *series.time_columns}
     nameless = [column for column, name in enumerate(table.header) if not name and column not in used]
+    strangers = {column: name for column, name in enumerate(table.header) if name and column not in used}
+    strays = [column for column, name in strangers.items() if not describes_rows(name)]
     for block in series.blocks():
+        note_strays(table, block, strays)
         limits.enforce(table.label, len(values), limits.VALUES, "rows × sensors")
         every = np.full((len(block.numbers), len(roster)), np.nan)
         every[:, owners] = series.values.read(block, columns, roster.expected, owners)
@@ -89,11 +93,16 @@ def read_wide(table: Table, found: Columns, roster: Roster, format: Format) -> C
         timeline,
         (Track(index, rows, matrix[:, index].copy(), bad.get(index, none)) for index in found.value),
         set(found.value),
-        [name for column, name in enumerate(table.header) if name and column not in used],
+        list(strangers.values()),
         [*found.unit.items(), *labels],
         dict.fromkeys(found.value, span) if (span := timeline.usual_span(rows)) else {},
         matrix,
     )
+
+
+def describes_rows(name: str) -> bool:
+    """Say whether a column's name is that of a count of rows, a further time or a flag, and so no tag."""
+    return heading(name) in (*_ROW_NUMBERS, *_FLAG_NAMES) or bool(time_name(name) or _flag_owner(name))
 
 
 def _claims(table: Table, roster: Roster) -> dict[int, tuple[int, str]]:

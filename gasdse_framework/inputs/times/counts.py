@@ -6,7 +6,7 @@ from typing import Literal, TypeAlias
 import numpy as np
 import pandas as pd
 
-from gasdse_framework.arrays import Vector
+from gasdse_framework.arrays import Mask, Vector
 from gasdse_framework.errors import InputError
 from gasdse_framework.inputs.cells.names import text
 from gasdse_framework.inputs.files.table import Table
@@ -57,6 +57,14 @@ def interpret(counts: Vector, unit: str, named_date: bool, table: Table) -> tupl
             "start nor Unix time throughout. Write all of them in the same way."
         )
     return np.round(seconds * MICROSECONDS), "seconds"
+
+
+def out_of_range(counts: Vector) -> Mask:
+    """Return which numbers are no dates of the kind that most of them are."""
+    kinds = [(_UNIX[0] * per_second, _UNIX[1] * per_second) for per_second in _UNIX_UNITS.values()]
+    kinds += [_SERIALS, *((1990 * 10**digits, 2100 * 10**digits) for digits in (4, 6, 8, 10))]
+    within = max(((low <= counts) & (counts <= high) for low, high in kinds), key=np.count_nonzero)
+    return ~within if 2 * within.sum() >= len(counts) else np.zeros(len(counts), bool)
 
 
 def from_serial(cell: object) -> object:

@@ -40,6 +40,11 @@ def to_utc(wall: Vector, zone: tzinfo, series: Indices) -> tuple[Vector, Mask]:
     return instants, np.isnan(first)
 
 
+def first_pass(wall: Vector, zone: tzinfo) -> Vector:
+    """Return the instants of local times, taking those that come twice for the earlier."""
+    return np.minimum(_localised(wall, zone, summer=True), _localised(wall, zone, summer=False))
+
+
 def looks_like_a_skipped_hour(clock: Vector) -> float | None:
     """Return the time before a gap of just one hour, early on a Sunday in spring. `clock` must rise."""
     steps = np.diff(clock)

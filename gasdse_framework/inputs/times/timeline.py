@@ -2,6 +2,7 @@
 
 import math
 from array import array
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from datetime import UTC, datetime, timedelta, timezone, tzinfo
 
@@ -12,11 +13,12 @@ from gasdse_framework.arrays import Indices, Mask, Vector
 from gasdse_framework.errors import InputError
 from gasdse_framework.inputs.cells.names import text
 from gasdse_framework.inputs.cells.numbers import Numbers
+from gasdse_framework.inputs.files.salvage import BrokenRowsError
 from gasdse_framework.inputs.files.table import Table
 from gasdse_framework.inputs.format import Format
 from gasdse_framework.inputs.times.columns import TimeColumns
-from gasdse_framework.inputs.times.counts import interpret
-from gasdse_framework.inputs.times.daylight import to_utc
+from gasdse_framework.inputs.times.counts import interpret, out_of_range
+from gasdse_framework.inputs.times.daylight import first_pass, to_utc
 from gasdse_framework.inputs.times.notation import format_time, parse_zone
 from gasdse_framework.inputs.times.ranges import first_gas_day_turn, hidden_ranges, in_gas_day
 from gasdse_framework.inputs.times.stamps import MICROSECONDS, Stamp, parse_clock, parse_offset, parse_stamp
@@ -26,6 +28,7 @@ _YEAR = 360 * 86_400 * MICROSECONDS
 # A long table gives each time once for every sensor.
 _REMEMBERED = 10_000
 _MOST_OFFSETS = 4
+_KINDS = ("a date", "a number", "a time of day", "a duration")
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,12 +40,15 @@ class Timeline:
         dated: Whether they are dates rather than seconds.
         zone: In which the dates are shown, if they have an offset.
         spans: The seconds in the range that each time ends, NaN for a moment; None if there are no ranges.
+        unsure: In a table that is being salvaged, the rows that may belong to either pass of a repeated hour.
+            Their `clock` is that of the first.
     """
 
     clock: Vector
     dated: bool
     zone: tzinfo | None = None
     spans: Vector | None = None
+    unsure: Mask | None = None
 
     def times(self, clock: Vector) -> tuple[Time, ...]:
         """Return the times at these points on the clock."""
@@ -67,21 +73,23 @@ class TimeColumn:
     def __init__(self, table: Table, columns: TimeColumns, numbers: Numbers, format: Format) -> None:
         self._table, self._columns, self._numbers, self._format = table, columns, numbers, format
         self._gas_day = parse_clock(format.gas_day or "") if columns.gas_days else None
-        self._stamps = array("d")
-        self._recent: dict[str, Stamp] = {}
+        self._stamps, self._kinds = array("d"), array("b")
+        self._recent: dict[str, tuple[Stamp, str]] = {}
         self._examples: dict[str, tuple[int, str]] = {}
         self._own_zone: tzinfo | None = None
 
     def add(self, cell: object, row: int) -> bool:
         """Take the next row's cell if it is a time, and return whether it is."""
-        stamp = self._recent.get(cell) if isinstance(cell, str) else None
-        if stamp is None:
-            if (stamp := self._parse(cell, row)) is None:
+        parsed = self._recent.get(cell) if isinstance(cell, str) else None
+        if parsed is None:
+            if (parsed := self._parse(cell, row)) is None:
                 return False
             if len(self._recent) > _REMEMBERED:
                 self._recent.clear()
             if isinstance(cell, str):
-                self._recent[cell] = stamp
+                self._recent[cell] = parsed
+        stamp, kind = parsed
+        self._kinds.append(_KINDS.index(kind))
         self._stamps.fromlist([stamp.day_first, stamp.month_first, stamp.offset, stamp.span])
         return True
 
@@ -96,11 +104,10 @@ class TimeColumn:
             empty: The rows without any value.
         """
         day_first, month_first, offset, spans = np.frombuffer(self._stamps).reshape(-1, 4).T
-        kinds = [
-            kind for kind in ("a date", "a number", "a time of day", "a duration") if kind in self._examples
-        ]
+        kinds = [kind for kind in _KINDS if kind in self._examples]
         if len(kinds) > 1:
-            raise self._mixed(kinds[0], kinds[1], "Write all times in the same way.")
+            sorts = {kind: rows[np.frombuffer(self._kinds, np.int8) == _KINDS.index(kind)] for kind in kinds}
+            raise self._mixed(sorts, "Write all times in the same way.")
         zone = parse_zone(self._format.timezone)
         if (
             kinds == ["a date"]
@@ -111,10 +118,13 @@ class TimeColumn:
         if (stated := parse_offset(unit)) is not None and unit.startswith(("utc", "gmt", "z", "+", "-")):
             offset, unit = np.where(np.isnan(offset), stated, offset), ""
         if kinds == ["a date"]:
-            wall = self._in_date_order(day_first, month_first)
+            wall = self._in_date_order(day_first, month_first, rows)
             if self._columns.day is not None and self._gas_day is None:
                 self._check_calendar_days(wall, rows, series)
         elif kinds == ["a number"]:
+            if self._table.layout.salvage and (wrong := rows[out_of_range(day_first)]).size:
+                problem = "its time is a number of another size than those of the other rows."
+                raise BrokenRowsError(f"{self._table.where(wrong[0])}: {problem}", rows=_each(wrong, problem))
             wall, meaning = interpret(day_first, unit, named_date, self._table)
             if meaning == "seconds" or (meaning == "utc" and (zone or stated is None)):
                 return Timeline(wall, meaning == "utc", zone)
@@ -133,10 +143,11 @@ class TimeColumn:
         timeline = self._in_zone(wall - ranged, offset, zone, rows, series, empty)
         return replace(timeline, clock=timeline.clock + ranged, spans=spans)
 
-    def _parse(self, cell: object, row: int) -> Stamp | None:
+    def _parse(self, cell: object, row: int) -> tuple[Stamp, str] | None:
+        """Return a cell's time and its kind."""
         if (stamp := parse_stamp(cell)) is not None:
             self._describe(stamp, cell, row)
-            return stamp if self._gas_day is None else in_gas_day(stamp, self._gas_day)
+            return (stamp if self._gas_day is None else in_gas_day(stamp, self._gas_day)), "a date"
         if isinstance(cell, timedelta):
             kind, value = "a duration", cell / timedelta(microseconds=1)
         elif (seconds := parse_clock(text(cell))) is not None:
@@ -146,7 +157,7 @@ class TimeColumn:
         else:
             kind = "a number"
         self._examples.setdefault(kind, (row, text(cell)))
-        return Stamp(value, value)
+        return Stamp(value, value), kind
 
     def _describe(self, stamp: Stamp, cell: object, row: int) -> None:
         """Remember the first cell of each sort, for messages."""
@@ -169,22 +180,30 @@ class TimeColumn:
         row, written = self._examples[sort]
         return f"{written!r} in row {row}"
 
-    def _mixed(self, one: str, other: str, remedy: str) -> InputError:
-        return InputError(
+    def _mixed(self, sorts: Mapping[str, Indices], remedy: str) -> InputError:
+        """Return the error for times of several sorts, given their rows. The commonest counts as right."""
+        one, other, *_ = sorts
+        usual = max(sorts, key=lambda sort: (len(sorts[sort]), -sorts[sort][0]))
+        broken: dict[int, str] = {}
+        for sort in sorts.keys() - {usual}:
+            broken |= _each(sorts[sort], f"its time is {sort}, but those of most rows are {usual}. {remedy}")
+        return BrokenRowsError(
             f"{self._table.label}: the time {self._example(one)} is {one}, but {self._example(other)} is "
-            f"{other}. {remedy}"
+            f"{other}. {remedy}",
+            rows=broken,
         )
 
-    def _in_date_order(self, day_first: Vector, month_first: Vector) -> Vector:
+    def _in_date_order(self, day_first: Vector, month_first: Vector, rows: Indices) -> Vector:
         label, order = self._table.label, self._format.date_order
-        shown = [sort for sort in ("day first", "month first") if sort in self._examples]
+        sorts = {"day first": rows[np.isnan(month_first)], "month first": rows[np.isnan(day_first)]}
+        shown = [sort for sort in sorts if sort in self._examples]
         if len(shown) == 2:
-            raise self._mixed("day first", "month first", "Write all dates in the same order.")
+            raise self._mixed(sorts, "Write all dates in the same order.")
         evident = {"day first": "dmy", "month first": "mdy"}[shown[0]] if shown else None
         if order and evident and order != evident:
-            raise InputError(
-                f"{label}: {self._example(shown[0])} is {shown[0]}, but --date-order is {order}."
-            )
+            problem = f"is {shown[0]}, but --date-order is {order}."
+            broken = _each(sorts[shown[0]], f"its date {problem}")
+            raise BrokenRowsError(f"{label}: {self._example(shown[0])} {problem}", rows=broken)
         if not (order or evident) and "either" in self._examples:
             raise InputError(
                 f"{label}: the date {self._example('either')} could be day first or month first, and no "
@@ -233,18 +252,30 @@ class TimeColumn:
             return Timeline(clock, True, zone or self._own_zone or fixed)
         if zone is None:
             if not local.all():
-                raise self._mixed("with an offset", "without an offset", "Name the zone with --timezone.")
+                sorts = {"with an offset": rows[~local], "without an offset": rows[local]}
+                raise self._mixed(sorts, "Name the zone with --timezone.")
             return Timeline(clock, dated=True)
         clock[local], skipped = to_utc(wall[local], zone, series[local])
         if (wrong := np.flatnonzero(local)[skipped & ~empty[local]]).size:
-            raise InputError(
-                f"{self._table.where(rows[wrong[0]])}: {pd.Timestamp(int(wall[wrong[0]]), unit='us')} "
+            problem = (
                 f"does not exist in {zone}, where the clocks went forward. If the logger ignores daylight "
                 "saving, give its fixed offset, as in --timezone +01:00."
             )
+            time = pd.Timestamp(int(wall[wrong[0]]), unit="us")
+            raise BrokenRowsError(
+                f"{self._table.where(rows[wrong[0]])}: {time} {problem}",
+                rows=_each(rows[wrong], f"its time {problem}"),
+            )
+        if self._table.layout.salvage and (twice := np.isnan(clock)).any():
+            clock[twice] = first_pass(wall[twice], zone)
+            return Timeline(clock, True, zone, unsure=twice)
         if (unsure := np.flatnonzero(np.isnan(clock) & ~empty)).size:
             self._table.note(
                 f"Left out: {unsure.size} rows, from row {rows[unsure[0]]}, in the hour that {zone} repeats. "
                 "Their order does not tell which pass of it is meant; times with offsets would."
             )
         return Timeline(clock, True, zone)
+
+
+def _each(rows: Indices, problem: str) -> dict[int, str]:
+    return dict.fromkeys(rows.tolist(), problem)

@@ -10,7 +10,10 @@ from gasdse_framework.live.store import Entry
 
 
 class Gatherer:
-    """Gives each sensor its last good reading of the step, as `estimate` does, or else what still stands."""
+    """Gives each sensor its last good reading of the step, as `estimate` does, or else what still stands.
+
+    Where values are sent only when they change, it gives each its last reading, good or not.
+    """
 
     def __init__(self, sensors: Sequence[Sensor], by_exception: bool) -> None:
         self._names, self._by_exception = [sensor.name for sensor in sensors], by_exception
@@ -20,17 +23,16 @@ class Gatherer:
 
     def gather(self, time: Time, entries: Sequence[Entry]) -> Scan:
         """Return the scan of these readings, which are in time order."""
-        last = {entry.sensor: entry for entry in entries}
-        chosen = last | {entry.sensor: entry for entry in entries if entry.good}
+        chosen = {entry.sensor: entry for entry in entries}
+        # A value that is sent only when it changes has ended once it goes bad, even late in the step.
+        if not self._by_exception:
+            chosen |= {entry.sensor: entry for entry in entries if entry.good}
         values, bad = np.full(len(self._names), np.nan), np.zeros(len(self._names), dtype=bool)
         values[list(chosen)] = np.array([entry.value for entry in chosen.values()], dtype=float)
         bad[list(chosen)] = [not entry.good for entry in chosen.values()]
         scan = Scan(time, values * self._scale + self._offset, bad)
         scan = self.completed(scan) if self._by_exception else scan
         self.remember(scan)
-        if self._by_exception:
-            # A value that went bad at the end of the step is not sent again.
-            self._bad[[sensor for sensor, entry in last.items() if not entry.good]] = True
         return scan
 
     def completed(self, scan: Scan) -> Scan:

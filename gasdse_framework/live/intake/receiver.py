@@ -7,9 +7,9 @@ from contextlib import closing
 from time import monotonic
 
 from gasdse_framework.interfaces import Event, Feed, Reading, Unreadable
-from gasdse_framework.live.clock import Instant
+from gasdse_framework.live.clock import Instant, spoken
 from gasdse_framework.live.intake.intake import Intake
-from gasdse_framework.live.store import Store
+from gasdse_framework.live.store import Store, StoreError
 
 _log = logging.getLogger("gasdse")
 _FIRST_PAUSE, _LONGEST_PAUSE = 0.25, 5.0
@@ -44,7 +44,12 @@ class Receiver:
     def trouble(self) -> str | None:
         """Why no readings are coming, if none are."""
         is_silent = self.silence > self._stale_after
-        return self.fault or (f"no new reading has come for {_span(self.silence)}" if is_silent else None)
+        return self.fault or (f"no new reading has come for {spoken(self.silence)}" if is_silent else None)
+
+    @property
+    def is_catching_up(self) -> bool:
+        """Whether the feed has more readings at hand."""
+        return self.fault is None and self._feed.catching_up
 
     def run(self, stop: threading.Event) -> None:
         """Receive until `stop` is set. Only a failure of the store ends it sooner."""
@@ -65,6 +70,8 @@ class Receiver:
         try:
             yield from self._feed.listen()
             self.fault = "it has ended"
+        except StoreError:  # The feed's bookmarks cannot be written.
+            raise
         except OSError as error:
             self.fault = error.strerror or str(error) or type(error).__name__
         except Exception as error:  # a stranger's code may fail in any way
@@ -78,14 +85,14 @@ class Receiver:
             intake.resume(now)
             self.fault = self._logged = None
         closed = intake.closed
-        if intake.take(batch, now):
+        if intake.take(batch, now, more=self._feed.catching_up):
             self._heard = monotonic()
             if self._is_lost:
                 self._tell(Event("link_restored", "", "The feed brings readings again."), is_lost=False)
         elif self.trouble and not self._is_lost and intake.closed is not None:
             self._lose()
-        if intake.closed is not None and intake.closed != closed:
-            self._on_scan(intake.closed)
+        if (latest := intake.closed) is not None and latest != closed:
+            self._on_scan(latest)
 
     def _lose(self) -> None:
         message = f"The feed is lost: {(self.trouble or '').rstrip('.')}."
@@ -106,7 +113,3 @@ class Receiver:
             self._store.note(feed_lost=is_lost)
         self._is_lost, self.events = is_lost, self.events + 1
         _log.warning("%s", event.message)
-
-
-def _span(seconds: float) -> str:
-    return f"{seconds:.0f} s" if seconds < 120 else f"{seconds / 60:.0f} min"

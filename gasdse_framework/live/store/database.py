@@ -22,6 +22,7 @@ class Database:
     def __init__(self, folder: Path, *, write: bool) -> None:
         self.folder, self._path = folder, folder / files.STORE_FILE
         self._turn, self._resources = threading.RLock(), ExitStack()
+        self._writing_thread: int | None = None
         with ExitStack() as undo:
             undo.push(self._resources)
             if write:
@@ -42,13 +43,23 @@ class Database:
             if self._writer.in_transaction:
                 yield self._writer
                 return
-            with self._writer:
-                self._writer.execute("BEGIN IMMEDIATE")
-                yield self._writer
+            self._writing_thread = threading.get_ident()
+            try:
+                with self._writer:
+                    self._writer.execute("BEGIN IMMEDIATE")
+                    yield self._writer
+            finally:
+                self._writing_thread = None
 
     @contextmanager
     def reading(self) -> Iterator[sqlite3.Connection]:
-        """Yield a connection of its own, which sees the store as it is now and holds up no writer."""
+        """Yield a connection of its own, which sees the store as it is now and holds up no writer.
+
+        A thread that is in a transaction gets that instead, and so sees what it has written.
+        """
+        if self._writing_thread == threading.get_ident():
+            yield self._writer
+            return
         with files.explained(self._path), closing(self._reader()) as sql:
             yield sql
 

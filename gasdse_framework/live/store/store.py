@@ -1,7 +1,7 @@
 """What the store holds, in the service's own types."""
 
 import sqlite3
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, MutableMapping, Sequence
 from contextlib import AbstractContextManager
 from dataclasses import asdict, astuple, dataclass
 from functools import cache
@@ -15,6 +15,7 @@ from gasdse_framework.errors import InputError
 from gasdse_framework.interfaces import Alarm, Event, Scan, Sensor
 from gasdse_framework.live.clock import EARLIEST, LATEST, Clock, Instant
 from gasdse_framework.live.store import facts, format1, format2, naming, pruning
+from gasdse_framework.live.store.bookmarks import Bookmarks
 from gasdse_framework.live.store.database import Database
 from gasdse_framework.live.store.records import ProfileRecord, ScanRecord, saved_alarms
 from gasdse_framework.live.store.register import Column, Register
@@ -23,6 +24,8 @@ from gasdse_framework.tracking.forecast import Forecast
 from gasdse_framework.tracking.snapshot import Snapshot
 
 _EVENT = "kind, element, message, value, unit"
+# The facts that follow from the scans, and go with them.
+_OF_RESULTS = ("outlook", "calibration", "alarms", "warned", "estimated_at")
 
 
 class Entry(NamedTuple):
@@ -123,8 +126,13 @@ class Store:
             facts.write(sql, **things)
 
     def notes(self, forecast: Forecast | None) -> list[str]:
-        """Return what the service assumed or left out, also in this forecast."""
-        return [*self.fact("notes"), *([forecast.assumption] if forecast and forecast.assumption else [])]
+        """Return what the service warns of, and what it assumed or left out, also in this forecast."""
+        assumed = [forecast.assumption] if forecast and forecast.assumption else []
+        return [*self.fact("warnings", ()), *self.fact("notes", ()), *assumed]
+
+    def bookmarks(self, scope: str) -> MutableMapping[str, str]:
+        """Return the feed's bookmarks, which hold for as long as `scope` stays the same."""
+        return Bookmarks(self._database, scope)
 
     def set_clock(self, clock: Clock) -> None:
         """Keep the clock on which all times are shown."""
@@ -145,6 +153,17 @@ class Store:
         with self._database.writing() as sql:
             statement = "UPDATE readings SET used = 0 WHERE used AND time > ? AND time <= ?"
             return sql.execute(statement, (after, until)).rowcount
+
+    def take_up(self, after: Instant) -> int:
+        """Let the readings after an instant into the scans again, and return how many had been kept out."""
+        with self._database.writing() as sql:
+            return sql.execute("UPDATE readings SET used = 1 WHERE NOT used AND time > ?", [after]).rowcount
+
+    def reading_at(self, time: Instant, sensor: int) -> Entry | None:
+        """Return a sensor's reading at an instant, used or not, with its value as it came."""
+        query = "SELECT value, good FROM readings WHERE time = ? AND sensor = ?"
+        found = self._rows(query, time, self._columns[sensor][0])
+        return Entry(time, sensor, found[0][0], bool(found[0][1])) if found else None
 
     def next_reading(self, after: Instant) -> Instant | None:
         """Return the time of the first reading to be used after an instant."""
@@ -171,7 +190,7 @@ class Store:
         rows = self._rows("SELECT id, latest FROM sensors WHERE latest IS NOT NULL")
         return {self._positions[id]: time for id, time in rows if id in self._positions}
 
-    def set_latest(self, times: Mapping[int, Instant]) -> None:
+    def set_latest(self, times: Mapping[int, Instant | None]) -> None:
         """Keep the time of some sensors' latest readings."""
         with self._database.writing() as sql:
             rows = ((time, self._columns[sensor][0]) for sensor, time in times.items())
@@ -293,6 +312,13 @@ class Store:
     def prune(self, before: Instant, *, spared: int) -> None:
         """Drop what is older than an instant, apart from the last `spared` scans and their events."""
         pruning.prune(self._database, before, spared)
+
+    def drop_results(self) -> None:
+        """Drop every scan and all that followed from them. The readings stay."""
+        with self._database.writing() as sql:
+            for table in ("scans", "events", "forecast", "checkpoints"):
+                sql.execute(f"DELETE FROM {table}")
+            sql.executemany("DELETE FROM facts WHERE name = ?", zip(_OF_RESULTS))
 
     def _records(self, start: Instant, end: Instant) -> Iterator[ScanRecord]:
         with self._database.reading() as sql:

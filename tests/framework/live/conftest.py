@@ -73,7 +73,8 @@ def serving(network, sensors):
     def block(folder, *, sensors=sensors, timing=None, host="127.0.0.1", **arguments):
         (folder / "in").mkdir(exist_ok=True)
         timing = Timing(
-            **{"step": 60.0, "wait": 0.05, "stale_after": 600.0, "keep": 86_400.0} | (timing or {})
+            **{"step": 60.0, "wait": 0.05, "stale_after": 600.0, "keep": 86_400.0, "outage_wait": 1.0}
+            | (timing or {})
         )
         options = {"folder.interval": 0.02} | arguments.pop("options", {})
         feed = arguments.pop("feed", str(folder / "in"))

@@ -34,7 +34,7 @@ class Desk:
         return self.intake.closed and self.store.clock.text(self.intake.closed)
 
     def counts(self):
-        return dict(+self.intake.counts)
+        return {fate: count for fate, count in self.intake.counts.items() if count}
 
     def kept(self):
         return [
@@ -88,9 +88,9 @@ def test_one_wrong_clock_moves_nothing_even_if_it_speaks_first_and_most(desk, wr
     assert desk.kept()[0][0] == at(0)
 
 
-def test_a_slow_clock_that_fills_a_gap_holds_nothing_back(desk):
+def test_a_slow_clock_that_fills_a_gap_holds_scans_back_no_longer_than_a_backlog_may(desk):
     desk.take(0, scan(0))
-    for second in range(3600, 3610):
+    for second in range(3600, 3600 + 121):
         others = scan(60, GAUGES[1:]) if second == 3600 else []
         closed = desk.take(second, [Reading(GAUGES[0], at(second / 60 - 30), 1.0), *others])
     assert closed == at(60)

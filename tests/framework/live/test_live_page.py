@@ -25,7 +25,7 @@ def test_it_follows_the_scans_keeps_the_readers_choice_and_shows_when_it_is_stal
         page.locator("header", has_text=f"{count} scans").wait_for()
         page.locator("#detail-chart .main-svg").first.wait_for()
 
-    with serving(tmp_path) as client:
+    with serving(tmp_path, playback=True) as client:
         page.goto(client.url)
         page.locator("#live:not(.stale)", has_text="no scan yet").wait_for()
         play(2)
