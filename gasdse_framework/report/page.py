@@ -1,25 +1,28 @@
 """Gathers a run and gives its page."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from copy import deepcopy
 
 from gasdse_framework.arrays import Vector
 from gasdse_framework.errors import InputError
-from gasdse_framework.interfaces import Alarm, Event, Sensor
+from gasdse_framework.interfaces import Alarm, Event, EventKind, Sensor
 from gasdse_framework.interfaces.sensors import Time, seconds
 from gasdse_framework.network import Network
 from gasdse_framework.report.assessment.outcome import Outcome
-from gasdse_framework.report.document import render
+from gasdse_framework.report.document import offline_page
 from gasdse_framework.report.tallies.alarm_log import AlarmLog
 from gasdse_framework.report.tallies.health import Health
 from gasdse_framework.report.tallies.history import History
 from gasdse_framework.report.tallies.journal import Journal
+from gasdse_framework.report.tallies.low_spells import LowSpells
 from gasdse_framework.report.tallies.verdicts import encode
 from gasdse_framework.tracking.alarms import AlarmRecord, forecast_alarms
 from gasdse_framework.tracking.alarms.reported import ReportedWatch
 from gasdse_framework.tracking.alarms.supply import closed_valves
 from gasdse_framework.tracking.forecast import Forecast
 from gasdse_framework.tracking.snapshot import Snapshot
+
+_TOO_LOW = (EventKind.LOW_PRESSURE, EventKind.BELOW_AMBIENT)
 
 
 class Report:
@@ -34,6 +37,7 @@ class Report:
         self._network, self._sensors = network, tuple(sensors)
         self._history, self._health = History(network, len(sensors)), Health(len(sensors))
         self._journal, self._log, self._record = Journal(), AlarmLog(), AlarmRecord(network, self._sensors)
+        self._low_spells = [LowSpells(network, kind) for kind in _TOO_LOW]
         self._start = 0.0
         self._last: Snapshot | None = None
 
@@ -46,6 +50,8 @@ class Report:
         self._log.add(snapshot)
         self._history.add(snapshot, status, closed_valves(snapshot))
         self._health.add(snapshot, status)
+        for tally in self._low_spells:
+            tally.add(snapshot)
         for event in snapshot.events:
             self._journal.add(time, event)
 
@@ -58,6 +64,7 @@ class Report:
         notes: Sequence[str] = (),
         run: Mapping[str, object] | None = None,
         alarms: Sequence[Alarm] | None = None,
+        layout: Callable[[Outcome], str] = offline_page,
     ) -> str:
         """Return the page, to be saved as UTF-8. The report is left as it was, and can take more scans.
 
@@ -69,6 +76,7 @@ class Report:
             notes: What was assumed or left out. The network's own notes are always shown.
             run: The content of `run.json`.
             alarms: Those that no snapshot holds. By default they are what `events` and `forecast` raise.
+            layout: What writes the page. The live service has its own.
         """
         if self._last is None:
             raise InputError("There is nothing to report: no scan has been added.")
@@ -91,10 +99,13 @@ class Report:
             health=self._health,
             journal=journal,
             alarms=log,
+            low_spells=self._low_spells,
             forecast=forecast,
             leak_coverage=leak_coverage,
+            notes=list(dict.fromkeys((*self._network.notes, *notes))),
+            record=run or {},
         )
-        return render(outcome, notes, run or {})
+        return layout(outcome)
 
     def _raised(self, events: Sequence[tuple[Time, Event]], but: Sequence[Event]) -> list[Alarm]:
         """Return the alarms that some events raise and end by themselves."""

@@ -1,121 +1,150 @@
-"""The report's own page, made to follow the scans.
+"""The report's own page, made to follow the scans and to go back through the store.
 
 The report is one file with its scripts inside. Here they are served apart, so that the browser loads them
-once, and `assets/live.js` runs them again on each new page.
+once, and the scripts in `assets` bring the page up to date in place.
 """
 
-import re
 import threading
-from dataclasses import dataclass, replace
-from html import escape
-from importlib.resources import files
+from collections import deque
+from collections.abc import Mapping
+from functools import cache, partial
+from hashlib import sha256
 
+from gasdse_framework.errors import InputError
 from gasdse_framework.interfaces import seconds
-from gasdse_framework.live import recall
-from gasdse_framework.live.clock import EARLIEST, SECOND, Clock
+from gasdse_framework.live.clock import EARLIEST, LATEST, SECOND, Instant
 from gasdse_framework.live.following.follower import View
 from gasdse_framework.live.service import Service
-from gasdse_framework.report import Report
+from gasdse_framework.live.web.span import Neighbours, Span
+from gasdse_framework.report import document
+from gasdse_framework.report.assessment.outcome import Outcome
+from gasdse_framework.report.text.findings import Finding, findings
 
 POLICY = (
     "default-src 'none'; script-src 'self'; connect-src 'self'; style-src 'self' 'unsafe-inline'; "
     "img-src data: blob:; base-uri 'none'; form-action 'none'; frame-ancestors 'self'"
 )
 
-# The page shows the latest scans: so many, and up to twice that before it starts afresh.
-_MOST_SCANS, _LEAST_SCANS, _NODE_SCANS = 720, 24, 150_000
-_MOST_EVENTS = 2000
-_OWN_POLICY = re.compile(r'<meta http-equiv="Content-Security-Policy"[^>]*>')
-_HEAD = '<link rel="stylesheet" href="assets/live.css"><script defer src="assets/live.js"></script></head>'
-_BANNER = '<body><div id="live" role="status" data-revision="{revision}"></div>'
-_WAITING = (
-    '<!doctype html><html lang="en"><head><meta charset="utf-8"><title>{name}</title>'
-    '<meta name="viewport" content="width=device-width, initial-scale=1"><link rel="icon" href="data:,">'
-    '</head><body><main id="waiting"><h1>{name}</h1><p>There is no scan yet. It will show here.</p></main>'
-)
+# A page starts with so many scans. It grows to twice that, which still needs no thinning, and starts afresh.
+_MOST_SCANS, _LEAST_SCANS, _NODE_SCANS = 720, 24, 120_000
+# The spans from before it started afresh go on for a while, for readers who hold on to a time in them.
+_SPANS = 3
+_SCRIPTS = ("service", "morph", "banner", "troubles", "follow")
 
 
-@dataclass(frozen=True)
-class _Parts:
-    """A report's markup and data, the libraries that it needs, and the script that draws it."""
+def asset(name: str) -> tuple[str, str]:
+    """Return the content and the media type of one of the page's files; no content if there is none."""
+    return _assets().get(name, ""), "text/css" if name.endswith(".css") else "text/javascript"
 
-    markup: str
-    libraries: str = ""
-    drawing: str = ""
 
-    @classmethod
-    def of(cls, report: str) -> "_Parts":
-        """Take a report apart. All that comes from users is escaped in it, so only its own tags match."""
-        markup, _, rest = report.partition("<script>")
-        *libraries, drawing = (each.strip().removeprefix("<script>") for each in rest.split("</script>")[:-1])
-        return cls(_OWN_POLICY.sub("", markup, count=1), ";\n".join(libraries), drawing)
+@cache
+def _assets() -> dict[str, str]:
+    own = partial(document.joined, __package__)
+    return {
+        "libraries.js": document.libraries(),
+        "report.js": document.script(),
+        "live.js": own(f"scripts/{name}.js" for name in _SCRIPTS),
+        "live.css": document.style() + own(["live.css"]),
+    }
+
+
+@cache
+def _version() -> str:
+    """Return a mark by which a page that is open across an upgrade knows that its scripts are old."""
+    return sha256("".join(_assets().values()).encode()).hexdigest()[:16]
 
 
 class Page:
-    """Renders the latest scans in the store, when it is asked and they have changed."""
+    """Renders the latest scans when it is asked and they have changed, or any earlier span of the store."""
 
     def __init__(self, service: Service) -> None:
         self._service, self._store = service, service.store
-        self._window = min(max(_NODE_SCANS // len(self._store.network.nodes), _LEAST_SCANS), _MOST_SCANS)
-        self._turn = threading.Lock()
-        self._report = Report(self._store.network, self._store.sensors)
-        self._first = self._last = EARLIEST
-        self._count, self._revision = 0, ""
-        self._parts = _Parts(_WAITING.format(name=escape(self._store.network.name)))
+        self._length = min(max(_NODE_SCANS // len(self._store.network.nodes), _LEAST_SCANS), _MOST_SCANS)
+        # History has a turn of its own, so that nobody who reads it holds up the present.
+        self._turn, self._history_turn = threading.Lock(), threading.Lock()
+        self._spans: deque[Span] = deque(maxlen=_SPANS)
+        self._revision, self._view = "", View()
+        self._rendered: dict[Span | None, str] = {}
+        self._findings: list[Finding] = []
 
-    def html(self) -> str:
-        """Return the page."""
-        revision, parts = self._current()
-        markup = parts.markup.replace("</head>", _HEAD, 1)
-        return markup.replace("<body>", _BANNER.format(revision=escape(revision)), 1) + "</body></html>"
+    def html(self, query: Mapping[str, str]) -> str:
+        """Return the page: of the scans up to the time `to`, or else of the latest.
 
-    def asset(self, name: str) -> tuple[str, str]:
-        """Return the content and the media type of one of the page's files; no content if there is none."""
-        kind = "text/css" if name.endswith(".css") else "text/javascript"
-        if name in ("live.js", "live.css"):
-            return (files(__package__) / "assets" / name).read_text("utf-8"), kind
-        if name not in ("libraries.js", "report.js") or not (parts := self._current()[1]).drawing:
-            return "", "text/plain"
-        # In a function, so that it can run again. What it returns is the view that the reader has chosen.
-        drawing = f"function drawReport() {{\n{parts.drawing}\nreturn map;\n}}\n"
-        return (drawing if name == "report.js" else parts.libraries), kind
+        `keep` is a time in seconds that a reader holds on to, and that the latest should go on including.
+        """
+        store, clock = self._store, self._store.clock
+        end = clock.bound(query.get("to"), "to", LATEST, end=True) if clock else LATEST
+        # A time before the store's first scan leads to that scan.
+        times = store.scan_times(end=end, last=self._length) or store.scan_times(first=1)
+        if end == LATEST or not times or times[-1] == store.last_scan():
+            with self._turn:
+                return self._latest(_kept(query))
+        with self._history_turn:
+            span = Span(store, times)
+            return span.html(self._service.view.outlook, partial(self._layout, span, "history"), is_past=True)
 
-    def _current(self) -> tuple[str, _Parts]:
+    def headlines(self) -> dict[str, object]:
+        """Return what stands now, in the words of the first screen, for the banner."""
         with self._turn:
-            revision, view, clock = self._service.status().revision, self._service.view, self._store.clock
-            if revision != self._revision and view.last and clock:
-                self._catch_up()
-                self._parts = _Parts.of(self._render(view, clock))
+            self._latest(LATEST)
+            standing = [{"urgency": each.urgency, "headline": each.headline} for each in self._findings]
+            return {"revision": self._revision, "findings": standing}
+
+    def _latest(self, keep: Instant) -> str:
+        if (revision := self._service.status().revision) != self._revision:
+            self._view, self._rendered, self._findings = self._service.view, {}, []
+            self._renew_spans()
             self._revision = revision
-            return revision, self._parts
+        reaching = (each for each in reversed(self._spans) if each.first <= keep)
+        span = next(reaching, self._spans[0] if self._spans else None)
+        if span not in self._rendered:
+            self._rendered[span] = self._render(span) if span else self._frame("live", None, "")
+        return self._rendered[span]
 
-    def _catch_up(self) -> None:
-        store = self._store
-        times = store.scan_times(self._last + 1, last=self._window)
-        if not self._count or len(times) == self._window or self._count + len(times) > 2 * self._window:
-            times = store.scan_times(last=self._window)
-            self._report, self._first, self._count = Report(store.network, store.sensors), times[0], 0
-        if times:
-            for snapshot in store.snapshots(times[0], times[-1]):
-                self._report.add(snapshot)
-            self._last, self._count = times[-1], self._count + len(times)
+    def _renew_spans(self) -> None:
+        """Begin a new span when the newest is full, and drop those that cannot be brought up to date."""
+        store, spans, length = self._store, self._spans, self._length
+        if not (times := store.scan_times(end=self._now, last=length)):
+            spans.clear()
+            return
+        if spans and not (spans[-1].last in times and spans[-1].clock == store.clock):
+            spans.clear()
+        if not spans or spans[-1].scans + sum(time > spans[-1].last for time in times) > 2 * length:
+            spans.append(Span(store, times))
 
-    def _render(self, view: View, clock: Clock) -> str:
-        assert view.last is not None
-        store, outlook = self._store, view.outlook
-        recent = store.events(self._first, last=_MOST_EVENTS)
-        # A leak that was found last month is still there.
-        older = recall.earlier_events(store, self._first, next(store.snapshots(self._first, self._first)))
-        forecast = outlook.forecast if outlook else None
-        if forecast:
-            # On a large network the look-ahead may be some scans old.
-            ahead = [each for each in forecast.profiles if seconds(each.time) * SECOND > self._last]
-            forecast = replace(forecast, profiles=ahead)
-        return self._report.html(
-            events=[(clock.time(time), event) for time, event in (*older, *recent)],
-            alarms=recall.outside_alarms(recent, view.last, forecast),
-            forecast=forecast,
-            leak_coverage=outlook.leak_coverage if outlook else None,
-            notes=store.notes(forecast),
-            run=store.fact("record"),
+    @property
+    def _now(self) -> Instant:
+        """The view's last scan. The store may be one ahead of it."""
+        return round(seconds(self._view.last.time) * SECOND) if self._view.last else EARLIEST
+
+    def _render(self, span: Span) -> str:
+        def layout(run: Outcome) -> str:
+            self._findings = findings(run)
+            return self._layout(span, "live", run)
+
+        span.extend(self._now)
+        return span.html(self._view.outlook, layout, is_past=False)
+
+    def _layout(self, span: Span, tense: document.Tense, run: Outcome) -> str:
+        return self._frame(tense, span.neighbours(self._length, run.clock), document.body(run, tense))
+
+    def _frame(self, tense: document.Tense, neighbours: Neighbours | None, body: str) -> str:
+        return (
+            document.templates(__package__)
+            .get_template("live.html.j2")
+            .render(
+                name=self._store.network.name,
+                tense=tense,
+                revision=self._revision,
+                version=_version(),
+                span=neighbours,
+                body=body,
+            )
         )
+
+
+def _kept(query: Mapping[str, str]) -> Instant:
+    try:
+        return round(float(query["keep"]) * SECOND) if "keep" in query else LATEST
+    except (ValueError, OverflowError):
+        raise InputError(f"keep is {query['keep'][:40]!r}; it must be a number of seconds.") from None

@@ -1,5 +1,6 @@
 """The routes. All of them only read."""
 
+import json
 from collections.abc import Callable
 from dataclasses import asdict
 
@@ -12,19 +13,19 @@ from gasdse_framework.errors import GasdseError, InputError
 from gasdse_framework.live.service import Service
 from gasdse_framework.live.web import metrics
 from gasdse_framework.live.web.api import Api
-from gasdse_framework.live.web.page import POLICY, Page
+from gasdse_framework.live.web.page import POLICY, Page, asset
 
 
 def application(service: Service) -> Starlette:
     """Return the web application of a service."""
     api, page, registry = Api(service), Page(service), metrics.registry(service)
 
-    def home(_: Request) -> Response:
-        html = page.html().encode(errors="backslashreplace")
+    def home(request: Request) -> Response:
+        html = page.html(request.query_params).encode(errors="backslashreplace")
         return HTMLResponse(html, headers={"Content-Security-Policy": POLICY})
 
-    def asset(request: Request) -> Response:
-        content, kind = page.asset(request.path_params["name"])
+    def file(request: Request) -> Response:
+        content, kind = asset(request.path_params["name"])
         return Response(content, 200 if content else 404, media_type=kind)
 
     # These two run in the server's own loop, and so answer even while every worker is busy.
@@ -43,7 +44,8 @@ def application(service: Service) -> Starlette:
 
     routes = [
         Route("/", home),
-        Route("/assets/{name}", asset),
+        Route("/assets/{name}", file),
+        Route("/headlines", as_json(lambda _: json.dumps(page.headlines()).encode())),
         Route("/healthz", health),
         Route("/metrics", lambda _: Response(metrics.text(registry), media_type=metrics.MEDIA_TYPE)),
         Route("/api/status", status),

@@ -53,6 +53,11 @@ class Departure:
         return abs(self.value - self.paper) / (self.stated_std or 1.0)
 
     @property
+    def is_striking(self) -> bool:
+        """Whether it is off beyond doubt. A sensor within its data sheet is not."""
+        return self.std > 0 and self.deviations > _STRIKING and (not self.stated_std or self.size > 1)
+
+    @property
     def subject(self) -> str:
         """What is off, in words."""
         if not self.element:
@@ -63,7 +68,10 @@ class Departure:
     @property
     def figure(self) -> str:
         """How far it is off, with its 95 % band. A factor is given in per cent."""
-        scale, unit = (100.0, "%") if self.paper else (1.0, self.unit)
+        return self.figure_in("%", 100.0) if self.paper else self.figure_in(self.unit, 1.0)
+
+    def figure_in(self, unit: str, scale: float) -> str:
+        """Return the `figure` in a unit of which `scale` make one of its own."""
         off, band = scale * (self.value - self.paper), scale * BAND * self.std
         return f"{'+' * (off > 0)}{number(off, 2, like=band)} ± {number(band, 2)} {unit}".strip()
 
@@ -77,8 +85,8 @@ def departures(last: Snapshot) -> list[Departure]:
 
 
 def striking(listed: Sequence[Departure]) -> list[Departure]:
-    """Return the furthest of each kind that is beyond doubt. A sensor within its data sheet is none."""
-    sure = (each for each in listed if each.deviations > _STRIKING and (not each.stated_std or each.size > 1))
+    """Return the furthest of each kind that is beyond doubt."""
+    sure = (each for each in listed if each.is_striking)
     return [next(group) for _, group in groupby(sure, lambda each: each.kind)]
 
 

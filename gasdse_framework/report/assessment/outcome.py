@@ -1,6 +1,6 @@
 """All that is known at the end of a run, and the few facts that several parts of the page share."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -12,20 +12,23 @@ from gasdse_framework.interfaces.sensors import seconds
 from gasdse_framework.network import Network, Pipe
 from gasdse_framework.report.assessment.blame import Blame
 from gasdse_framework.report.assessment.departures import Departure, departures
+from gasdse_framework.report.assessment.shortfalls import Shortfall, in_forecast, in_scans
 from gasdse_framework.report.notation.clock import Clock
+from gasdse_framework.report.notation.messages import Messages
 from gasdse_framework.report.notation.scales import Scales
 from gasdse_framework.report.notation.wording import BAND
 from gasdse_framework.report.tallies.alarm_log import AlarmLog
 from gasdse_framework.report.tallies.health import Health
 from gasdse_framework.report.tallies.history import History
 from gasdse_framework.report.tallies.journal import Journal
+from gasdse_framework.report.tallies.low_spells import LowSpells
 from gasdse_framework.tracking.forecast import Forecast
 from gasdse_framework.tracking.snapshot import Profile, Snapshot
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Outcome:
-    """A finished run. `start` is the time of its first scan in seconds."""
+    """A finished run. `start` is the time of its first scan in seconds, and `record` its `run.json`."""
 
     network: Network
     sensors: Sequence[Sensor]
@@ -35,13 +38,21 @@ class Outcome:
     health: Health
     journal: Journal
     alarms: AlarmLog
+    low_spells: Sequence[LowSpells]
     forecast: Forecast | None
     leak_coverage: Vector | None
+    notes: Sequence[str]
+    record: Mapping[str, object]
 
     @property
     def now(self) -> float:
         """The time of the last scan in seconds."""
         return seconds(self.last.time)
+
+    @property
+    def is_served(self) -> bool:
+        """Whether the scans are those of a live service."""
+        return self.record.get("command") == "serve"
 
     @cached_property
     def clock(self) -> Clock:
@@ -52,6 +63,11 @@ class Outcome:
     def scales(self) -> Scales:
         """The units of the page."""
         return Scales(self.network, self.sensors, self.last.pressure, self.last.linepack)
+
+    @cached_property
+    def message(self) -> Messages:
+        """Gives the message of an event or an alarm in the units of the page."""
+        return Messages(self.network, self.sensors, self.scales)
 
     @cached_property
     def blame(self) -> Blame:
@@ -78,6 +94,19 @@ class Outcome:
     def ahead(self) -> Sequence[Profile]:
         """The steps of the forecast; none without one."""
         return self.forecast.profiles if self.forecast else ()
+
+    @cached_property
+    def shortfalls(self) -> list[Shortfall]:
+        """Each spell in which a node was too low in the scans."""
+        minimum, zero = self.forecast.minimum if self.forecast else None, self.scales.zero
+        return [each for tally in self.low_spells for each in in_scans(tally, self.network, minimum, zero)]
+
+    @cached_property
+    def shortfalls_ahead(self) -> list[Shortfall]:
+        """Each spell in which a node is too low in the forecast, the earliest first."""
+        if self.forecast is None or self.forecast.minimum is None or not self.ahead:
+            return []
+        return in_forecast(self.last, self.ahead, self.forecast.minimum)
 
     @cached_property
     def tightest(self) -> tuple[int, int]:

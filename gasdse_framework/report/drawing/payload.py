@@ -6,12 +6,14 @@ import numpy as np
 
 from gasdse_framework.arrays import Matrix
 from gasdse_framework.interfaces import EventKind, seconds
+from gasdse_framework.network import Valve
 from gasdse_framework.report.assessment.outcome import Outcome
 from gasdse_framework.report.drawing.levels import pressure_levels
 from gasdse_framework.report.drawing.packing import exact, rounded
 from gasdse_framework.report.drawing.placement import Placement
 from gasdse_framework.report.notation.wording import BAND, position, title
 from gasdse_framework.report.tallies.verdicts import MISSING, OK, STATUSES
+from gasdse_framework.report.text.work_list import work_list_csv
 
 _FORECAST_VALUES, _LEAST_STEPS, _MOST_STEPS = 65_000, 4, 400
 # The verdict that stands in for one that was withdrawn. Its code follows those of `STATUSES`.
@@ -23,6 +25,8 @@ def payload(run: Outcome, placement: Placement) -> dict[str, object]:
     scales = run.scales
     return {
         "dated": run.clock.dated,
+        "start": float(run.clock.axis(np.array(run.start))),
+        "offsets": run.clock.offsets(run.start, seconds(run.ahead[-1].time) if run.ahead else run.now),
         "units": {
             "pressure": scales.pressure.label,
             "difference": scales.pressure.unit,
@@ -44,6 +48,8 @@ def payload(run: Outcome, placement: Placement) -> dict[str, object]:
             {"nodes": [*map(run.network.node_index, each.members)], **_shown(run, each.start, each.end)}
             for each in run.alarms.of(EventKind.CUT_OFF)
         ],
+        "shortfalls": _shortfalls(run),
+        "workList": work_list_csv(run),
     }
 
 
@@ -69,6 +75,9 @@ def _branches(run: Outcome) -> dict[str, object]:
         "kinds": [_kind(type(branch).__name__) for branch in network.branches],
         "from": exact(network.from_index, "<u4"),
         "to": exact(network.to_index, "<u4"),
+        "drawnClosed": [
+            i for i, each in enumerate(network.branches) if isinstance(each, Valve) and not each.open
+        ],
         "coverage": None if run.leak_coverage is None else exact(rates / run.scales.flow.size),
     }
 
@@ -99,7 +108,8 @@ def _sensors(run: Outcome) -> list[dict[str, object]]:
 
 def _frames(run: Outcome) -> dict[str, object]:
     frames, scales = run.history.frames.items, run.scales
-    packed = _times(run, [frame.time for frame in frames]) | {
+    packed: dict[str, object] = {
+        "time": _times(run, [frame.time for frame in frames]),
         "pressure": rounded(_pressure(run, _stack(frames, "pressure"))),
         "pressureBand": rounded(BAND * _stack(frames, "pressure_std") / scales.pressure.size),
         "status": exact(_verdicts(run, _stack(frames, "status"), _stack(frames, "time")[:, None]), "<u1"),
@@ -142,7 +152,8 @@ def _forecast(run: Outcome) -> dict[str, object]:
     affordable = min(max(_FORECAST_VALUES // len(run.network.nodes), _LEAST_STEPS), _MOST_STEPS)
     kept = np.linspace(len(run.ahead) - 1, 0, min(affordable, len(run.ahead))).round().astype(int)
     steps = [run.ahead[index] for index in sorted({lowest, *kept})]
-    return _times(run, [seconds(step.time) for step in steps]) | {
+    return {
+        "time": _times(run, [seconds(step.time) for step in steps]),
         "node": node,
         "pressure": rounded(_pressure(run, _stack(steps, "pressure"))),
         "pressureBand": rounded(BAND * _stack(steps, "pressure_std") / scales.pressure.size),
@@ -175,6 +186,20 @@ def _courses(run: Outcome, kind: str) -> list[dict[str, object]]:
     return courses
 
 
+def _shortfalls(run: Outcome) -> dict[str, object]:
+    """Return the spells of the scans and of the forecast as columns. One that goes on ends at infinity."""
+    spells = [*run.shortfalls, *run.shortfalls_ahead]
+    nodes = [each.node for each in spells]
+    return {
+        "node": exact(nodes, "<u4"),
+        "start": _times(run, [each.start for each in spells]),
+        "end": _times(run, [np.inf if each.end is None else each.end for each in spells]),
+        "limit": exact((_stack(spells, "limit") - run.scales.zero[nodes]) / run.scales.pressure.size),
+        "isAir": exact([each.kind == EventKind.BELOW_AMBIENT for each in spells], "<u1"),
+        "isAhead": exact([each.kind == EventKind.LOW_PRESSURE_AHEAD for each in spells], "<u1"),
+    }
+
+
 def _shown(run: Outcome, start: float, end: float | None) -> dict[str, int | None]:
     """Return the first and the last frame that show a stretch of time; no last if it goes on."""
     times = _stack(run.history.frames.items, "time")
@@ -183,7 +208,7 @@ def _shown(run: Outcome, start: float, end: float | None) -> dict[str, int | Non
 
 
 def _times(run: Outcome, times: Sequence[float]) -> dict[str, object]:
-    return {"time": exact(run.clock.axis(np.array(times)), "<f8"), "labels": list(map(run.clock.text, times))}
+    return exact(run.clock.axis(np.array(times, dtype=float)), "<f8")
 
 
 def _pressure(run: Outcome, absolute: Matrix) -> Matrix:

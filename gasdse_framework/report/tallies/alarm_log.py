@@ -61,6 +61,10 @@ class AlarmLog:
         ended = (each for kind in kinds for each in self._ended.get(kind, ()))
         return sorted(ended, key=lambda each: each.end or 0.0)
 
+    def ended(self) -> list[Alarm]:
+        """Return those of all kinds that have ended, in the order of their ends."""
+        return self.past(*self._ended)
+
     def of(self, *kinds: str) -> list[Alarm]:
         """Return those of some kinds that have ended, then those that stand."""
         return [*self.past(*kinds), *self.present(*kinds)]

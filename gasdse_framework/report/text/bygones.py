@@ -144,8 +144,7 @@ def _events(run: Outcome) -> Iterator[Finding]:
             EventKind.RESTART: f"The estimate had to start again {_times(total)}",
             EventKind.JUMP: f"The estimate followed {count(total, 'abrupt change')}",
         }
-        detail = (
-            f"{'The latest at' if total > 1 else 'At'} {run.clock.text(latest.time)}: {latest.event.message}"
-        )
+        when = f"{'The latest at' if total > 1 else 'At'} {run.clock.text(latest.time)}"
+        detail = f"{when}: {run.message(latest.event)}"
         headline = headlines.get(kind, f"{title(kind)}: {count(total, 'event')}")
         yield Finding("over", headline, detail, run.target(kind, latest.event.element))

@@ -4,11 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gasdse_framework.interfaces.sensors import seconds
 from gasdse_framework.report.assessment.blame import SensorState
-from gasdse_framework.report.assessment.departures import has_paper_value
 from gasdse_framework.report.assessment.outcome import Outcome
-from gasdse_framework.report.notation.wording import count, number, span
+from gasdse_framework.report.notation.wording import count, number
 
 
 @dataclass(frozen=True)
@@ -46,7 +44,7 @@ def key_figures(run: Outcome) -> list[Figure]:
 def leak_sentence(run: Outcome) -> str:
     """Return how far the absence of a leak alarm can be relied on."""
     if run.leak_coverage is None:
-        return "Leak detection was off."
+        return _without_coverage(run)
     if not run.covered:
         return "A leak would go unnoticed: these sensors cannot tell one from a load or a faulty sensor."
     rates, total = list(run.covered.values()), len(run.pipes)
@@ -59,6 +57,25 @@ def leak_sentence(run: Outcome) -> str:
     return (
         f"Leak detection covers {len(rates):,} of {count(total, 'pipe')}, {number(100 * share, 2)} % of the "
         f"length. The smallest leak that it would find there is {size}. Elsewhere it may miss any leak."
+    )
+
+
+def _without_coverage(run: Outcome) -> str:
+    """A service works the coverage out only after its first scan, and so says in its record what it does."""
+    pending = "Which pipes it covers has not been worked out yet."
+    if run.record.get("detect_leaks"):
+        return f"Leak detection is on. {pending}"
+    if run.is_served and "detect_leaks" not in run.record:
+        return f"Leak detection is on, unless the service was started with --no-leaks. {pending}"
+    return "Leak detection was off."
+
+
+def units_sentence(run: Outcome) -> str:
+    """Return the page's units, and what a ± means."""
+    scales = run.scales
+    return (
+        f"Pressures are in {scales.pressure.label}, flows in {scales.flow.unit} and amounts of gas in "
+        f"{scales.linepack.unit}. Every ± and every band is a 95 % interval."
     )
 
 
@@ -78,38 +95,6 @@ def linepack_sentence(run: Outcome) -> str:
     ends = min(each.low for each in stocks), max(each.high for each in stocks)
     low, high = (scale.banded(end, run.last.linepack_std)[0] for end in ends)
     return f"The gas held in the pipes. Over the run it lay between {low} and {high} {scale.unit}."
-
-
-def forecast_sentence(run: Outcome) -> str:
-    """Return where the forecast is lowest and where it leaves the linepack; empty without a forecast."""
-    if not (run.forecast and run.ahead):
-        return ""
-    node, step = run.tightest
-    lowest, end, scales = run.ahead[step], run.ahead[-1], run.scales
-    pressure = scales.pressure_at(node, lowest.pressure[node], lowest.pressure_std[node])
-    linepack = " ± ".join(scales.linepack.banded(end.linepack, end.linepack_std))
-    name, breached = run.network.node_names[node], run.forecast.breach_node is not None
-    role = "is the first to reach the minimum" if breached else "may fall lowest"
-    safe = run.forecast.minimum is not None and not breached
-    return (
-        f"Over the next {span(seconds(end.time) - run.now)}, node {name} {role}: {pressure} at "
-        f"{run.clock.text(seconds(lowest.time))}. {'No node is expected to reach the minimum. ' * safe}"
-        f"The linepack ends at {linepack} {scales.linepack.unit}."
-    )
-
-
-def calibration_sentence(run: Outcome) -> str:
-    """Return how much of what is learnt the readings have shown to be off."""
-    learnt = sum(map(has_paper_value, run.last.parameters)) + len(run.last.offsets)
-    if not learnt:
-        return "This run learnt no friction, height or sensor offset."
-    if not run.departures:
-        return f"Of the {count(learnt, 'value')} learnt, the readings show none to be off its paper value."
-    return (
-        f"Of the {count(learnt, 'value')} learnt, the readings show {len(run.departures):,} to be off the "
-        "network file or the sensor's zero, the furthest of each kind first. The estimate allows for them. "
-        "The others agree with their paper values, or these sensors cannot tell."
-    )
 
 
 def thinning_sentence(run: Outcome) -> str:

@@ -9,17 +9,18 @@ from gasdse_framework.network import BAR
 from gasdse_framework.report.assessment.blame import SensorState
 from gasdse_framework.report.assessment.outcome import Outcome
 from gasdse_framework.report.notation.wording import BAND, count, position, some, span, title
+from gasdse_framework.report.text.sensors import complaint
 
 SINGLY = 4
 """More sensors than this in one state are told as one finding, which keeps the first screen short."""
 
+_LIST = "The sensor work list has them all."
 _MANY = {
     SensorState.DISTRUSTED: "are not trusted",
     SensorState.SILENT: "are not reporting",
     SensorState.DOUBTFUL: "disagree with the others in their latest readings",
     SensorState.ERRATIC: "are erratic",
 }
-_OFF = (EventKind.BIASED, EventKind.DRIFTING)
 
 
 @dataclass(frozen=True)
@@ -65,20 +66,21 @@ def depth(run: Outcome, alarm: Alarm) -> str:
 
 
 def _since(run: Outcome, alarm: Alarm) -> str:
-    return f"Since {run.clock.text(alarm.start)}. {alarm.message}"
+    return f"Since {run.clock.text(alarm.start)}. {run.message(alarm)}"
 
 
 def _leak(run: Outcome, alarm: Alarm) -> tuple[str, str]:
     headline = f"Gas is escaping from pipe {alarm.element}{rate(run, alarm)}"
     first, leak = f"First reported {run.clock.text(alarm.start)}.", FoundLeak.of(alarm, run.network)
     if leak is None or "lost_kg" not in alarm.figures or "lapse_time" in alarm.figures:
-        return headline, f"{first} As last reported: {alarm.message}"
+        return headline, f"{first} As last reported: {run.message(alarm)}"
     pipe, flow, mass = run.pipes[leak.branch], run.scales.flow, run.scales.linepack
     along, band = leak.position * pipe.length, BAND * leak.position_std * pipe.length
     return headline, (
         f"{first} The rate is {' ± '.join(flow.banded(leak.rate, leak.rate_std))} {flow.unit}, and "
         f"{' ± '.join(mass.banded(leak.lost, leak.lost_std))} {mass.unit} have been lost so far. "
-        f"The place is {along:,.0f} ± {band:,.0f} m from node {pipe.from_node}. {leak.rivals}"
+        f"The place is {along:,.0f} ± {band:,.0f} m from node {pipe.from_node}. "
+        f"{run.message(alarm, leak.rivals)}"
     ).rstrip()
 
 
@@ -92,7 +94,7 @@ def _cut_off(run: Outcome, alarm: Alarm) -> tuple[str, str]:
 
 def _low(run: Outcome, alarm: Alarm) -> tuple[str, str]:
     if "shortfall_bar" not in alarm.figures:
-        return f"Node {alarm.element} is already below {floor(alarm)}", alarm.message
+        return f"Node {alarm.element} is already below {floor(alarm)}", run.message(alarm)
     node, shortfall = run.network.node_index(alarm.element), alarm.figures["shortfall_bar"] * BAR
     pressure = run.scales.pressure_at(node, run.last.pressure[node], run.last.pressure_std[node])
     others = [name for name in alarm.members if name != alarm.element]
@@ -114,11 +116,13 @@ def _low(run: Outcome, alarm: Alarm) -> tuple[str, str]:
 
 
 def _low_ahead(run: Outcome, alarm: Alarm) -> tuple[str, str]:
-    time, forecast = alarm.figures["breach_time"], run.forecast
+    time, forecast, node = alarm.figures["breach_time"], run.forecast, run.network.node_index(alarm.element)
     detail = f"The forecast reaches it at {run.clock.text(time)}."
     if forecast and forecast.minimum is not None:
-        node = run.network.node_index(alarm.element)
         detail = f"The minimum is {run.scales.pressure_at(node, forecast.minimum[node])}. {detail}"
+    if spell := next((each for each in run.shortfalls_ahead if each.node == node), None):
+        until = "the forecast ends" if spell.end is None else run.clock.text(spell.end)
+        detail += f" It stays below until {until}."
     if "deepest_bar" in alarm.figures:
         detail += f" The lowest will be {depth(run, alarm)}."
     if others := [name for name in alarm.members if name != alarm.element]:
@@ -128,7 +132,7 @@ def _low_ahead(run: Outcome, alarm: Alarm) -> tuple[str, str]:
 
 
 def _other(run: Outcome, alarm: Alarm) -> tuple[str, str]:
-    return title(alarm.kind), f"At {run.clock.text(alarm.start)}: {alarm.message}"
+    return title(alarm.kind), f"At {run.clock.text(alarm.start)}: {run.message(alarm)}"
 
 
 _WORDING: dict[str, Callable[[Outcome, Alarm], tuple[str, str]]] = {
@@ -142,14 +146,17 @@ _WORDING: dict[str, Callable[[Outcome, Alarm], tuple[str, str]]] = {
     EventKind.LEAK_SUSPECTED: lambda run, a: (f"A leak is suspected on pipe {a.element}", _since(run, a)),
     EventKind.VALVE: lambda run, a: (f"Valve {a.element} was found {position(a)}", _since(run, a)),
     EventKind.MODEL_MISMATCH: lambda run, a: ("The model did not fit the readings", _since(run, a)),
-    EventKind.LINEPACK_RUNS_OUT: lambda _, a: (f"The gas for node {a.element} is running out", a.message),
-    EventKind.LOW_PRESSURE_POSSIBLE: lambda _, a: (
-        f"Node {a.element} could reach the minimum pressure",
-        a.message,
+    EventKind.LINEPACK_RUNS_OUT: lambda run, a: (
+        f"The gas for node {a.element} is running out",
+        run.message(a),
     ),
-    EventKind.FORECAST_ENDED: lambda _, a: ("The forecast could not be finished", a.message),
-    EventKind.RESTART: lambda _, a: ("The estimate had to start again", a.message),
-    EventKind.JUMP: lambda _, a: ("The estimate followed an abrupt change", a.message),
+    EventKind.LOW_PRESSURE_POSSIBLE: lambda run, a: (
+        f"Node {a.element} could reach the minimum pressure",
+        run.message(a),
+    ),
+    EventKind.FORECAST_ENDED: lambda run, a: ("The forecast could not be finished", run.message(a)),
+    EventKind.RESTART: lambda run, a: ("The estimate had to start again", run.message(a)),
+    EventKind.JUMP: lambda run, a: ("The estimate followed an abrupt change", run.message(a)),
 }
 
 
@@ -161,50 +168,9 @@ def _sensors(run: Outcome) -> Iterator[Finding]:
                 some([run.sensors[index].name for index in group]),
                 run.blame.present[group[0]].urgency,
             )
-            yield Finding(urgency, f"{len(group):,} sensors {words}", f"{names}.", f"sensor:{group[0]}")
+            yield Finding(
+                urgency, f"{len(group):,} sensors {words}", f"{names}. {_LIST}", f"sensor:{group[0]}"
+            )
         else:
             for index in group:
                 yield Finding(run.blame.present[index].urgency, *complaint(run, index), f"sensor:{index}")
-
-
-def complaint(run: Outcome, index: int) -> tuple[str, str]:
-    """Return the headline and the details of what is wrong with a sensor that has an alarm."""
-    alarm, sensor, scale = run.blame.present[index], run.sensors[index], run.scales.sensors[index]
-    name, since = f"Sensor {sensor.name}", run.clock.text(alarm.start)
-    what = f"{sensor.quantity.capitalize()} {'at node' if sensor.on_node else 'of'} {sensor.element}."
-    if alarm.kind == EventKind.SILENT:
-        if not alarm.figures.get("readings"):
-            return f"{name} has given no reading", f"{what} The estimate does without it."
-        return (
-            f"{name} has been silent for {span(run.now - alarm.start)}",
-            f"{what} Its last reading came at {since}. The estimate stands in for it.",
-        )
-    if alarm.kind == EventKind.ERRATIC:
-        return f"{name} is erratic", f"{what} Its latest reading passed, but {alarm.message}"
-    if alarm.kind == EventKind.LINK_LOST:
-        return f"{name} is behind a lost link", f"{what} It has not changed since {since}."
-    if alarm.kind == EventKind.BAD_QUALITY:
-        state = "is marked as bad quality by its source"
-    elif alarm.value is None or alarm.unit != sensor.unit:
-        state = f"is {title(alarm.kind).lower()}"
-    elif alarm.kind == EventKind.STUCK:
-        state = f"is stuck at {scale.level(alarm.value, sensor)}"
-    else:
-        state = f"reads {scale.difference(alarm.value)} too {'high' if alarm.value > 0 else 'low'}"
-        state = f"has drifted, and {state}" if alarm.kind == EventKind.DRIFTING else state
-    if alarm.kind == EventKind.DOUBTFUL:
-        return f"{name} {state}", f"{what} Flagged since {since}; it may be only a spike."
-    return f"{name} {state}", f"{what} Not trusted since {since}. {_advice(run, index)}"
-
-
-def _advice(run: Outcome, index: int) -> str:
-    """A sensor that is off may be right about gas that the estimate does not know to be escaping."""
-    alarm, sensor = run.blame.present[index], run.sensors[index]
-    if alarm.kind in _OFF and sensor.on_node:
-        leaks = {leak.element for leak in run.alarms.present(EventKind.LEAK)}
-        leaking = (pipe for pipe in run.pipes.values() if pipe.name in leaks)
-        if any(sensor.element in (pipe.from_node, pipe.to_node) for pipe in leaking):
-            return "It is next to the leak, which may be the cause."
-        if sensor.quantity == "offtake" and (alarm.value or 0.0) < 0:
-            return "Have it checked; if it is sound, gas may be escaping near it."
-    return "Have it checked."

@@ -4,6 +4,7 @@ import html
 import json
 import re
 from base64 import b64decode
+from contextlib import contextmanager
 from dataclasses import replace
 
 import numpy as np
@@ -17,6 +18,8 @@ from gasdse_framework.runs.findings import Findings
 from gasdse_framework.tracking.alarms import AlarmRecord
 from gasdse_framework.tracking.forecast import Forecast
 from gasdse_framework.tracking.snapshot import Snapshot
+
+PATIENCE = 60_000
 
 
 class MadeUpRun:
@@ -48,11 +51,19 @@ class MadeUpRun:
         """Puts a valve or a station, named d, in the place of a pipe."""
         branches = list(self.network.branches)
         branches[branch] = kind("d", branches[branch].from_node, branches[branch].to_node, **fields)
-        self.network = replace(self.network, branches=branches)
-        self.report, self._record = (
-            Report(self.network, self.sensors),
-            AlarmRecord(self.network, self.sensors),
-        )
+        return self.with_network(branches=branches)
+
+    def with_network(self, **changes):
+        """Begins anew with other nodes or branches, and with the sensors as they now are."""
+        self.network = replace(self.network, **changes)
+        self.report = Report(self.network, self.sensors)
+        self._record = AlarmRecord(self.network, self.sensors)
+        return self
+
+    def with_minimum(self, bar):
+        """Holds every node against a minimum pressure."""
+        self.minimum = np.full(len(self.network.nodes), bar * BAR)
+        self._record = AlarmRecord(self.network, self.sensors, self.minimum)
         return self
 
     def time(self, scan):
@@ -94,9 +105,9 @@ class MadeUpRun:
 
     def add(self, scans=1, verdicts=None, **changes):
         for _ in range(scans):
-            snapshot = self.snapshot(self.scans, verdicts, **changes)
+            snapshot = self._record.complete(self.snapshot(self.scans, verdicts, **changes))
             self.report.add(snapshot)
-            self.terminal.watch(self._record.complete(snapshot))
+            self.terminal.watch(snapshot)
             for event in snapshot.events:
                 self.terminal.add(snapshot.time, event)
             self.scans += 1
@@ -136,3 +147,29 @@ def _unpack(item):
 @pytest.fixture(scope="session")
 def made_up():
     return MadeUpRun
+
+
+@pytest.fixture(scope="module")
+def opened(browser, tmp_path_factory):
+    """Returns a block that has a report open in Chromium. Whatever it complains of or fetches is a fault."""
+
+    @contextmanager
+    def block(source, **device):
+        file = tmp_path_factory.mktemp("report") / "report.html"
+        file.write_text(source, encoding="utf-8")
+        # A zone far from UTC shows any time that is read as the browser's own.
+        usual = {"viewport": {"width": 1300, "height": 1100}, "timezone_id": "Pacific/Auckland"}
+        with browser.new_context(**usual | device) as context:
+            page = context.new_page()
+            page.faults = faults = []
+            page.set_default_timeout(PATIENCE)
+            page.on("console", lambda message: message.type == "error" and faults.append(message.text))
+            page.on("pageerror", lambda error: faults.append(str(error)))
+            page.on("request", lambda request: request.url != file.as_uri() and faults.append(request.url))
+            page.goto(file.as_uri())
+            assert not faults
+            page.wait_for_selector("body[data-ready]")
+            yield page
+            assert not faults
+
+    return block

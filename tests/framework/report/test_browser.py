@@ -1,40 +1,17 @@
 """Drives the page in headless Chromium. Loading Plotly is slow, so the tests share a few pages."""
 
-from contextlib import contextmanager
-from dataclasses import replace
-
 import numpy as np
 import pytest
 
 from gasdse_framework.interfaces import Event
 from gasdse_framework.network import BAR, PressureRegulator, Valve
-from gasdse_framework.report import Report
 from gasdse_framework.report.tallies import history
 
 MARKUP = '</script><!--<img src=x.png onerror="document.title=1"><a href="x">%{y}&amp;{{7*7}}'
-PATIENCE = 60_000
-
-
-@contextmanager
-def opened(browser, source, folder):
-    """Yield the page, and a list that gathers whatever it complains of or fetches."""
-    file, faults = folder / "report.html", []
-    file.write_text(source, encoding="utf-8")
-    # A zone far from UTC shows any time that is read as the browser's own.
-    page = browser.new_page(viewport={"width": 1300, "height": 1100}, timezone_id="Pacific/Auckland")
-    page.set_default_timeout(PATIENCE)
-    page.on("console", lambda message: message.type == "error" and faults.append(message.text))
-    page.on("pageerror", lambda error: faults.append(str(error)))
-    page.on("request", lambda request: request.url != file.as_uri() and faults.append(request.url))
-    page.goto(file.as_uri())
-    assert not faults
-    page.wait_for_selector("body[data-ready]")
-    yield page, faults
-    page.close()
 
 
 @pytest.fixture(scope="module")
-def eventful(browser, made_up, tmp_path_factory):
+def eventful(opened, made_up):
     run = made_up(4, 3, suffix=MARKUP)
     leak = Event("leak", run.network.branch_names[2], MARKUP, 0.3, "kg/s")
     run.add(3).add(1, {0: "outlier"}, error=-9999.0).add(2, events=[Event(MARKUP, MARKUP, MARKUP)])
@@ -45,15 +22,14 @@ def eventful(browser, made_up, tmp_path_factory):
         notes=[MARKUP],
         run={MARKUP: MARKUP},
     )
-    with opened(browser, source, tmp_path_factory.mktemp("report")) as session:
-        yield session
+    with opened(source) as page:
+        yield page
 
 
 @pytest.fixture
 def page(eventful):
-    page, faults = eventful
-    yield page
-    assert not faults
+    yield eventful
+    assert not eventful.faults
 
 
 def picture(page):
@@ -77,7 +53,7 @@ def test_the_slider_moves_the_map_through_the_run_and_the_forecast(page):
     ):
         page.fill("#time", str(position))
         assert page.text_content("#time-label") == label
-        assert page.evaluate("map.leaking") == leaking
+        assert page.evaluate("map.moment.leaking") == leaking
         pictures.add(picture(page))
     assert len(pictures) == 3
 
@@ -148,53 +124,54 @@ def test_the_tables_are_filtered(page):
 def test_names_stay_text(page):
     page.select_option("#element", "sensor:1")
     assert page.title().startswith(f"line{MARKUP}")
-    for place in ("h1", "#now", "#over", "#detail-title", "#element", "#health", "#coverage", "#notes"):
+    for place in (
+        "h1",
+        "#now",
+        "#over",
+        "#detail-title",
+        "#element",
+        "#health",
+        "#alarms",
+        "#coverage",
+        "#notes",
+    ):
         assert MARKUP in page.text_content(place)
     assert page.locator("img, a[href=x]").count() == 0
-    # No name goes to Plotly, and this holds for any that might.
-    page.evaluate("text => drawChart(byId('detail-chart'), [new Panel(text).limit([0], 1, 'Limit')])", MARKUP)
-    assert page.text_content("#detail-chart .ytitle") == MARKUP
+    assert page.text_content("#forecast-chart .ytitle") == f"Node n3{MARKUP} (bar absolute)"
 
 
 def test_a_narrow_window_needs_no_sideways_scrolling(page):
     page.set_viewport_size({"width": 380, "height": 800})
-    assert page.evaluate("document.documentElement.scrollWidth") <= 380
+    page.wait_for_function("() => document.documentElement.scrollWidth <= 380")
     for cell in ("#health .strip", "#events .prose"):
         box = page.locator(cell).first.bounding_box()
         assert 0 <= box["x"] < box["x"] + box["width"] <= 380
     page.set_viewport_size({"width": 1300, "height": 1100})
 
 
-def test_the_map_shows_levels_stations_flows_and_what_is_amiss(browser, made_up, tmp_path):
+def test_the_map_shows_levels_stations_flows_and_what_is_amiss(opened, made_up):
     run = made_up(6, 1).with_device(1, PressureRegulator, setpoint=1.06 * BAR)
-    run.network = replace(
-        run.network, branches=[*run.network.branches[:3], Valve("v", "n3", "n4"), run.network.branches[4]]
-    )
-    run.report, run.pressure = (
-        Report(run.network, run.sensors),
-        np.array([17, 16, 1.06, 1.05, 1.04, 1.03]) * BAR,
-    )
+    run.with_network(branches=[*run.network.branches[:3], Valve("v", "n3", "n4"), run.network.branches[4]])
+    run.pressure = np.array([17, 16, 1.06, 1.05, 1.04, 1.03]) * BAR
     events = [Event("valve", "v", "", 0.0), Event("cut_off", "n4", ""), Event("leak_suspected", "p2", "")]
     run.add(1, flow=[1, 1, -1, 1, 1]).add(1, flow=[1, 1, 1, 0, 1], events=events)
-    with opened(browser, run.report.html(), tmp_path) as (page, faults):
-        amiss = "[map.suspected, map.moved.map(each => each.branch), map.cutOff, map.closed]"
+    with opened(run.report.html()) as page:
+        amiss = "(now => [now.suspected, [...now.moved.keys()], now.cutOff, now.closed])(map.moment)"
         assert page.evaluate(amiss) == [[2], [3], [4, 5], [3]]
         assert page.locator("#ramp i").count() == 2
-        assert len(set(page.evaluate("map.colouring.at(0)[0].slice(2)"))) == 4
+        assert len(set(page.evaluate("map.colouring.at(new Moment(0))[0].slice(2)"))) == 4
         assert all(
             words in page.text_content("#map-keys") for words in ("Pressure regulator", "Closed valve")
         )
         page.fill("#time", "0")
         assert page.evaluate(amiss) == [[], [], [], []]
         assert page.evaluate("map.arrows.map(Object.values)") == [[0, 1], [2, -1], [4, 1]]
-        assert not faults
 
 
-def test_a_thinned_run_in_plain_seconds(browser, made_up, tmp_path, monkeypatch):
+def test_a_thinned_run_in_plain_seconds(opened, made_up, monkeypatch):
     monkeypatch.setattr(history, "_MOST_POINTS", 8)
     run = made_up(start=None).add(9).add(1, {2: "outlier"}).add(30)
-    with opened(browser, run.report.html(), tmp_path) as (page, faults):
+    with opened(run.report.html()) as page:
         assert "Range" in series(page)
         page.select_option("#element", "sensor:2")
         assert series(page)["Outlier"]["x"] == [8100]
-        assert not faults

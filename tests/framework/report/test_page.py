@@ -58,13 +58,13 @@ def test_a_town_grid_is_shown_in_millibar_gauge_and_cubic_metres(made_up):
     assert page.data["frames"]["pressure"][0, 0] == pytest.approx(50)
     assert page.data["samples"]["reading"][0, 0] == pytest.approx(50)
     assert page.data["frames"]["offtake"][0, 1] == pytest.approx(2e-4 / 0.73 * 3600)
-    assert page.text("events").endswith("Outlier PT0 A spike of -0.004 bar.")
+    assert page.text("events").endswith("Outlier PT0 A spike of −4.0 mbar.")
 
 
 def test_times_are_those_of_the_local_clock(made_up):
-    frames = made_up(start=pd.Timestamp("2026-03-29 01:45", tz="Europe/Berlin")).add(2).page().data["frames"]
-    assert frames["labels"] == ["29 Mar 01:45", "29 Mar 03:00"]
-    assert pd.Timestamp(frames["time"][0, 1], unit="ms") == pd.Timestamp("2026-03-29 03:00")
+    page = made_up(start=pd.Timestamp("2026-03-29 01:45", tz="Europe/Berlin")).add(2).page()
+    assert "29 Mar 2026 01:45 to 29 Mar 2026 03:00 (Europe/Berlin)" in page.text("head")
+    assert np.diff(page.data["frames"]["time"][0]) == [900e3]
 
 
 def test_any_record_of_the_run_is_shown(made_up):

@@ -1,15 +1,21 @@
-// Time charts. Plotly reads markup in its labels, so whatever a user may have written goes through plain().
+// The series of a plot. Plotly reads markup in its labels, so whatever a user may have written goes through plain().
 
 const BLUE = { line: "#14599f", fill: "rgba(20, 89, 159, 0.18)" };
 const TEAL = { line: "#0b8a80", fill: "rgba(11, 138, 128, 0.15)" };
 const GREY = { line: "#8793a1", fill: "rgba(120, 130, 142, 0.22)" };
 const SYMBOLS = { outlier: "x", biased: "diamond", drifting: "triangle-up", stuck: "square" };
-const HOVER = "<b>%{text}</b><br>%{x}";
+const HOVER = "<b>%{text}</b><br>%{customdata}";
 
 const plain = (text) => text.replace(/[&<>%"]/g, (character) => `&#${character.charCodeAt(0)};`);
 
-// Plotly would take a number for a time in the browser's own zone.
-const onAxis = (time) => (DATA.dated ? new Date(time).toISOString().slice(0, -1) : time);
+// Plotly would take a number for a time in the browser's own zone. The axis is in UTC, and gets local labels.
+const onAxis = (time) => (data.dated ? new Date(time).toISOString().slice(0, -1) : time);
+/** The time of a coordinate as Plotly gives it back, which may lack the seconds or all of the hour. */
+function fromAxis(coordinate) {
+  if (!data.dated) return coordinate;
+  const [day, hour = "00:00"] = coordinate.split(/[ T]/);
+  return Date.parse(`${day}T${hour.padEnd(5, ":00")}Z`);
+}
 
 /** One of a chart's stacked plots, to which series are added. */
 class Panel {
@@ -42,6 +48,7 @@ class Panel {
     this.between(times, low, high, colours).traces.push({
       x: times.map(onAxis),
       y: values,
+      customdata: times.map(timeText),
       text: values.map((value, index) => formatBanded(value, bands[index])),
       name,
       mode: times.length > 1 ? "lines" : "markers",
@@ -55,7 +62,7 @@ class Panel {
 
   /** Continues the estimate that was added last, from its last point. */
   forecast(last, values, bands) {
-    const times = [frames.time.at(0, LATEST), ...forecast.time.row()];
+    const times = [frames.time.at(0, latest), ...forecast.time.row()];
     const style = { name: "Forecast", colours: TEAL, dash: "dash" };
     return this.estimate(times, [last.value, ...values], [last.band, ...bands], style);
   }
@@ -77,6 +84,7 @@ class Panel {
       (isFlagged(code) ? this.flagged : this.traces).push({
         x: rows.map((row) => onAxis(times[row])),
         y: rows.map((row) => values[row]),
+        customdata: rows.map((row) => timeText(times[row])),
         text: rows.map((row) => label(values[row])),
         name: isFlagged(code) ? title : plain(name),
         mode: "markers",
@@ -94,7 +102,8 @@ class Panel {
     const pin = (value) => (value > high + room ? 2 * high - low : value < low - room ? 2 * low - high : value);
     const part = (trace, wild) => {
       const keeps = (_, index) => (pin(trace.y[index]) !== trace.y[index]) === wild;
-      const kept = { ...trace, x: trace.x.filter(keeps), y: trace.y.filter(keeps).map(pin), text: trace.text.filter(keeps) };
+      const [x, y, text, customdata] = [trace.x, trace.y, trace.text, trace.customdata].map((each) => each.filter(keeps));
+      const kept = { ...trace, x, y: y.map(pin), text, customdata };
       if (!wild) return kept;
       const symbol = kept.y.map((value) => (value > high ? "arrow-bar-up" : "arrow-bar-down"));
       return { ...kept, name: "Off the scale", marker: { ...trace.marker, symbol, size: 10 } };
@@ -109,49 +118,4 @@ class Panel {
     this.between(times, low, high, GREY, "Range").traces.at(-1).outer = true;
     return this;
   }
-}
-
-/** Draws one or two panels over a shared time axis. */
-function drawChart(element, panels) {
-  const axis = { gridcolor: "#edf0f3", zeroline: false, automargin: true, ticklabelstandoff: 4 };
-  const domains = panels.length > 1 ? [[0.42, 1], [0, 0.35]] : [[0, 1]];
-  const layout = {
-    margin: { l: 56, r: 26, t: 28, b: 24 },
-    font: { family: getComputedStyle(document.body).fontFamily, size: 12, color: "#586575" },
-    hovermode: "closest",
-    showlegend: true,
-    legend: { orientation: "h", x: 0, y: 1, yanchor: "bottom", traceorder: "normal" },
-    hoverlabel: { namelength: -1 },
-    modebar: { orientation: "v" },
-    xaxis: {
-      ...axis,
-      anchor: panels.length > 1 ? "y2" : "y",
-      ...(DATA.dated ? { type: "date", hoverformat: "%-d %b %H:%M" } : { ticksuffix: " s", tickformat: ",~f" }),
-    },
-  };
-  if (DATA.linepack.time.columns === 1 && !forecast) {
-    const [now, margin] = [frames.time.at(0, 0), DATA.dated ? 36e5 : 3600];
-    layout.xaxis.range = [now - margin, now + margin].map(onAxis);
-  }
-  const named = new Set();
-  const traces = panels.flatMap((panel, index) => {
-    const suffix = index ? index + 1 : "";
-    const title = { text: plain(panel.title), font: { size: 12 }, standoff: 8 };
-    layout[`yaxis${suffix}`] = { ...axis, title, domain: domains[index], tickformat: ",~f" };
-    return panel.finished().map((trace) => {
-      const showlegend = trace.showlegend !== false && !named.has(trace.name);
-      named.add(trace.name);
-      return { ...trace, type: "scatter", yaxis: `y${suffix}`, legendgroup: trace.name, showlegend };
-    });
-  });
-  // The buttons are named one by one, because the default set can send a chart to a server.
-  const config = { responsive: true, displaylogo: false, modeBarButtons: [["zoom2d", "pan2d", "resetScale2d"]] };
-  return Plotly.react(element, traces, layout, config);
-}
-
-/** Marks the slider's time on a chart; null removes the mark. */
-function markTime(element, time) {
-  const line = { color: "#586575", width: 1, dash: "dot" };
-  const at = time === null ? [] : [onAxis(time)];
-  Plotly.relayout(element, { shapes: at.map((x) => ({ type: "line", x0: x, x1: x, yref: "paper", y0: 0, y1: 1, line })) });
 }

@@ -20,11 +20,15 @@ function symbolKeys() {
   const used = new Set(["Flow", ...branches.kinds]);
   if (frames.closed.some((valves) => valves.length)) used.add("Closed valve");
   const names = Object.keys(MAP_SYMBOLS).filter((name) => used.has(name));
-  return names.map((name) => {
+  const keys = names.map((name) => {
     const { path, fill } = MAP_SYMBOLS[name];
     const entry = document.createElement("span");
     entry.innerHTML = `<svg class="symbol" viewBox="-10 -10 20 20"><path d="${path}" fill="${fill}"/></svg>`;
     entry.append(name);
     return entry;
   });
+  const hasMoved = data.valves.length || frames.closed.some((valves) => String(valves) !== String(branches.drawnClosed));
+  const moved = create("span");
+  moved.append(create("i", { className: "key moved" }), "Moved valve");
+  return hasMoved ? [...keys, moved] : keys;
 }

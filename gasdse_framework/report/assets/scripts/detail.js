@@ -1,5 +1,11 @@
 // What the charts show for a sensor, a node, a branch, the linepack and the forecast.
 
+const charts = {
+  detail: new Chart("detail-chart"),
+  linepack: new Chart("linepack-chart"),
+  forecast: new Chart("forecast-chart"),
+};
+
 const capital = (text) => text[0].toUpperCase() + text.slice(1);
 
 function sensorSeries(index) {
@@ -32,7 +38,7 @@ function sensorPanels(index) {
 
 /** Adds the readings of the sensors at `place` for which `signOf` is not 0, times that sign. */
 function withReadings(panel, place, signOf) {
-  for (const index of SENSORS_AT.get(place) ?? []) {
+  for (const index of sensorsAt.get(place) ?? []) {
     const sign = signOf(sensors[index]);
     if (!sign) continue;
     const { times, reading, status, label } = sensorSeries(index);
@@ -42,11 +48,11 @@ function withReadings(panel, place, signOf) {
 }
 
 /** A node's pressure from the frame `first` on, with the forecast. */
-function pressurePanel(node, first = 0) {
+function pressurePanel(node, { first = 0, title = "Pressure" } = {}) {
   const times = frames.time.row().slice(first);
   const series = (grid) => grid.column(node).slice(first);
   const [values, bands] = [series(frames.pressure), series(frames.pressureBand)];
-  const panel = new Panel("Pressure", units.pressure);
+  const panel = new Panel(title, units.pressure);
   if (frames.low) panel.envelope(times, series(frames.low), series(frames.high));
   panel.estimate(times, values, bands);
   if (!forecast) return panel;
@@ -74,14 +80,15 @@ function branchPanels(branch) {
 }
 
 function linkTo(key) {
-  const link = Object.assign(document.createElement("a"), { href: "#detail", textContent: titleOf(key) });
+  const link = create("a", { href: "#detail", textContent: titleOf(key) });
   link.dataset.show = key;
   return link;
 }
 
-function showDetail(key) {
+/** Charts an element, with a line at the time `mark` if there is one. */
+function showDetail(key, mark) {
   const [group, index] = parseKey(key);
-  const related = (SENSORS_AT.get(key) ?? []).map((sensor) => `sensor:${sensor}`);
+  const related = (sensorsAt.get(key) ?? []).map((sensor) => `sensor:${sensor}`);
   let remark = related.length ? "" : " has no sensor.";
   if (group === "sensor") {
     remark = ` measures ${sensors[index].quantity}.`;
@@ -90,28 +97,32 @@ function showDetail(key) {
     const [from, to] = [branches.from, branches.to].map((end) => nodes.names[end.values[index]]);
     remark = ` runs from ${from} to ${to}.`;
   }
-  const heading = Object.assign(document.createElement("strong"), { textContent: titleOf(key) });
+  const heading = create("strong", { textContent: titleOf(key) });
   byId("detail-title").replaceChildren(heading, remark, ...related.map(linkTo));
   const panels = { sensor: sensorPanels, node: nodePanels, branch: branchPanels }[group](index);
-  return drawChart(byId("detail-chart"), panels);
+  return charts.detail.draw(panels, { subject: key, mark });
 }
 
 function showLinepack() {
-  const { time, value, band, low, high } = DATA.linepack;
+  const { time, value, band, low, high } = data.linepack;
   const panel = new Panel("Linepack", units.linepack);
   if (low) panel.envelope(time.row(), low.row(), high.row());
   panel.estimate(time.row(), value.row(), band.row());
   const last = { value: value.values.at(-1), band: band.values.at(-1) };
   if (forecast) panel.forecast(last, forecast.linepack.row(), forecast.linepackBand.row());
-  return drawChart(byId("linepack-chart"), [panel]);
+  return charts.linepack.draw([panel]);
 }
 
 function showForecast() {
+  charts.forecast.element.hidden = !forecast;
+  if (!forecast) return;
   const times = frames.time.row();
   const [now, end] = [times.at(-1), forecast.time.values.at(-1)];
   // Twice the horizon is enough of the past to judge it by.
   const first = times.findIndex((time) => time >= now - 2 * (end - now));
-  const panel = pressurePanel(forecast.node, first);
+  const panel = pressurePanel(forecast.node, { first, title: `Node ${nodes.names[forecast.node]}` });
   if (forecast.minimum) panel.limit([times[first], end], forecast.minimum.values[forecast.node], "Minimum");
-  return drawChart(byId("forecast-chart"), [panel]);
+  const { node, start, isAhead } = data.shortfalls;
+  const breach = range(node.columns).find((spell) => isAhead.values[spell] && node.values[spell] === forecast.node);
+  return charts.forecast.draw([panel], { subject: panel.title, mark: start.values[breach] ?? null });
 }

@@ -10,9 +10,9 @@ const SHADES = range(64).map((shade) => {
   return `rgb(${mixed.map(Math.round).join(",")})`;
 });
 
-const LEVELS = extent(nodes.level.values)[1] + 1;
+const levelCount = () => extent(nodes.level.values)[1] + 1;
 /** How much wider than usual the pipes of a pressure level are drawn. Level 0 is the highest. */
-const weightOf = (level) => 1 + (1.2 * (LEVELS - 1 - level)) / Math.max(LEVELS - 1, 1);
+const weightOf = (level, levels) => 1 + (1.2 * (levels - 1 - level)) / Math.max(levels - 1, 1);
 
 /** The range of values that the shades are spread over. */
 class Ramp {
@@ -35,23 +35,23 @@ class Ramp {
 
   /** Its line of the legend. The bar is as much thicker as the pipes that it stands for. */
   legend() {
-    const [low, high] = this.labels.map((textContent) => Object.assign(document.createElement("span"), { textContent }));
+    const [low, high] = this.labels.map((textContent) => create("span", { textContent }));
     const bar = document.createElement("i");
     bar.style.background = `linear-gradient(to right, ${SHADES.join(",")})`;
-    bar.style.height = `${(LEVELS > 1 ? 5 : 10) * this.weight}px`;
+    bar.style.height = `${(levelCount() > 1 ? 5 : 10) * this.weight}px`;
     return [low, bar, high];
   }
 }
 
 class Colouring {
-  /** `ofNodes` and `ofBranches` give the places along the `ramps` at a position of the slider. */
+  /** `ofNodes` and `ofBranches` give the places along the `ramps` at a `Moment`. */
   constructor({ ramps, ofNodes, ofBranches }) {
     Object.assign(this, { ramps, ofNodes, ofBranches });
   }
 
   /** The colour of each node and of each branch. */
-  at(position) {
-    const atNodes = this.ofNodes(position);
+  at(moment) {
+    const atNodes = this.ofNodes(moment);
     const mean = (branch) => (atNodes[branches.from.values[branch]] + atNodes[branches.to.values[branch]]) / 2;
     const atBranches = this.ofBranches?.() ?? range(branches.names.length).map(mean);
     const shade = (along) => SHADES[Math.round(along * (SHADES.length - 1))] ?? NO_VALUE;
@@ -62,18 +62,14 @@ class Colouring {
 /** Gives each pressure level a ramp of its own, or a feed would leave the grid behind it in one colour. */
 function byNodeValue(field, options) {
   const grids = [frames[field], ...(forecast && options.withForecast ? [forecast[field]] : [])];
-  const [source, row] = momentAt(options.position ?? 0);
-  const valuesOf = (node) =>
-    "position" in options ? [source[field].at(row, node)] : grids.flatMap((grid) => grid.column(node));
+  const { moment } = options;
+  const valuesOf = (node) => (moment ? [moment.source[field].at(moment.row, node)] : grids.flatMap((grid) => grid.column(node)));
   const levels = nodes.level.values;
-  const ramps = range(LEVELS).map((level) => {
+  const ramps = range(levelCount()).map((level) => {
     const members = range(levels.length).filter((node) => levels[node] === level);
-    return new Ramp(members.flatMap(valuesOf), { ...options, weight: weightOf(level) });
+    return new Ramp(members.flatMap(valuesOf), { ...options, weight: weightOf(level, levelCount()) });
   });
-  const ofNodes = (position) => {
-    const [source, row] = momentAt(position);
-    return source[field].row(row).map((value, node) => ramps[levels[node]].along(value));
-  };
+  const ofNodes = ({ source, row }) => source[field].row(row).map((value, node) => ramps[levels[node]].along(value));
   return new Colouring({ ramps, ofNodes });
 }
 
@@ -88,7 +84,7 @@ function byCoverage() {
 
 const COLOURINGS = {
   pressure: () => byNodeValue("pressure", { share: 0.98, unit: units.pressure, withForecast: true }),
-  moment: (position) => byNodeValue("pressure", { share: 0.98, unit: units.pressure, position }),
+  moment: (moment) => byNodeValue("pressure", { share: 0.98, unit: units.pressure, moment }),
   uncertainty: () => byNodeValue("pressureBand", { share: 0.98, unit: units.difference, prefix: "± " }),
   coverage: byCoverage,
 };
