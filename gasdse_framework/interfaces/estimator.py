@@ -83,10 +83,11 @@ class Estimator(Plugin):
     def calibrate(self, learnt: Mapping[str, Any]) -> None:
         """Have `start` begin from an earlier `calibration`. Names that it does not know are ignored."""
 
-    def resume_alarms(self, alarms: Sequence[Alarm]) -> Sequence[Alarm]:
-        """Have the next `start` begin with these troubles in force, and return those that it takes up.
+    def resume_run(self, alarms: Sequence[Alarm], elapsed: float | None) -> Sequence[Alarm]:
+        """Have the next `start` go on with the `alarms` that stood, and return those that it takes up.
 
-        They stood when an earlier run ended. It raises no event for them anew, but tells of their end as
-        usual. An alarm on the network that nothing takes up stands for a day, and then lapses.
+        It raises no event for them anew, but tells of their end as usual. An alarm on the network that
+        nothing takes up stands for a day, and then lapses. `elapsed` is the seconds from the last scan of
+        the `calibration` to the first of this run, or None if this run does not follow on that one.
         """
         return ()

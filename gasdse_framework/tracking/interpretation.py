@@ -39,12 +39,12 @@ class Interpreter:
         self.cut_off: Mask = np.zeros(len(network.nodes), bool)
 
     def snapshot(
-        self, scan: Scan, observation: Observation, estimate: Estimate, news: list[Event]
+        self, scan: Scan, absurd: Mask, observation: Observation, estimate: Estimate, news: list[Event]
     ) -> Snapshot:
-        """Return the snapshot of one scan. `news` are the events from outside the estimator."""
+        """Return the snapshot of one scan. The estimator saw neither the `absurd` readings nor the `news`."""
         count, state = len(self._sensors), estimate.mean
         rows, predicted = self._measurement.jacobian(state), self._measurement.predict(state)[:count]
-        status = _verdicts(scan, observation, estimate)
+        status = _verdicts(scan, absurd, observation, estimate)
         readings, expected = ((values - self._offset) / self._scale for values in (scan.values, predicted))
         current = profile(self._process, scan.time, state, estimate.covariance)
 
@@ -70,11 +70,13 @@ class Interpreter:
         )
 
 
-def _verdicts(scan: Scan, observation: Observation, estimate: Estimate) -> tuple[Status, ...]:
+def _verdicts(scan: Scan, absurd: Mask, observation: Observation, estimate: Estimate) -> tuple[Status, ...]:
     """Return the status of every sensor, also of those that the estimator was not shown."""
     status = [Status.OK if present else Status.MISSING for present in np.isfinite(scan.values).tolist()]
     for sensor in np.flatnonzero(scan.bad_quality):
         status[sensor] = Status.BAD_QUALITY
+    for sensor in np.flatnonzero(absurd):
+        status[sensor] = Status.OUTLIER
     if estimate.status is not None:
         for channel, verdict in zip(observation.channels.tolist(), estimate.status, strict=True):
             if channel < len(status):

@@ -36,10 +36,12 @@ def estimate_or_restart(
     interval: Interval | None,
     observation: Observation,
     standing: Sequence[Alarm] = (),
+    elapsed: float | None = None,
 ) -> Taken:
     """Take one step; failing that, start again with what is `standing`, then without, then without readings.
 
-    `interval` is None for the first scan. If even the last attempt fails, its error is raised.
+    `interval` is None for the first scan, which may come `elapsed` seconds after an earlier run's last.
+    If even the last attempt fails, its error is raised.
     """
     mishaps = []
     if interval is not None:
@@ -48,7 +50,10 @@ def estimate_or_restart(
         except ComputationError as error:
             message = f"The step failed, so the estimate starts again from the steady state. {error}"
             mishaps = [Event(EventKind.RESTART, "", message)]
-    if standing and (resumed := estimator.resume_alarms(standing)):
+    for since in dict.fromkeys([elapsed, None]):
+        if since is None and not standing:
+            break
+        resumed = estimator.resume_run(standing, since)
         with suppress(ComputationError):
             estimate = _checked(estimator, lambda: estimator.start(boundary, observation))
             return Taken(estimate, mishaps, [each for each in standing if each not in resumed])

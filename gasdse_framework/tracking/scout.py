@@ -59,11 +59,17 @@ class Scout:
         interval: Interval | None,
         observation: Observation,
         standing: Sequence[Alarm] = (),
+        elapsed: float | None = None,
     ) -> tuple[Boundary, list[Event]]:
         """Take one scan. Return the boundary with the leaks and valves as found, and the news of them."""
         try:
             taken = estimate_or_restart(
-                self.estimator, boundary, interval if self._has_begun else None, observation, standing
+                self.estimator,
+                boundary,
+                interval if self._has_begun else None,
+                observation,
+                standing,
+                elapsed,
             )
         except ComputationError:
             # The user's estimator may yet cope, and reports it if it does not.

@@ -56,6 +56,7 @@ from gasdse_framework.tracking.forecast import Forecast, minimum_pressures, run_
 from gasdse_framework.tracking.interpretation import Interpreter
 from gasdse_framework.tracking.recovery import Taken, estimate_or_restart
 from gasdse_framework.tracking.scout import Scout
+from gasdse_framework.tracking.screening import Screen
 from gasdse_framework.tracking.snapshot import Snapshot
 from gasdse_framework.tracking.switches import Switches
 
@@ -145,7 +146,7 @@ class Tracker:
         self._index = positions_by_name(self.sensors)
         self._scale = np.array([sensor.scale for sensor in self.sensors])
         self._offset = np.array([sensor.offset for sensor in self.sensors])
-        self._switches = Switches(self.network, self.sensors)
+        self._switches, self._screen = Switches(self.network, self.sensors), Screen(self.sensors)
         self._interpreter = Interpreter(self._spans.model)
         self._threads = ThreadpoolController()
 
@@ -175,6 +176,7 @@ class Tracker:
             raise InputError(f"A scan needs one value and one flag for each of {len(self.sensors)} sensors.")
         duration = self._time_since_last(scan.time)
         carried = self._legacy.at(scan.time, self.network) if duration is None else []
+        elapsed = self._legacy.elapsed(scan.time) if duration is None else None
         if carried:
             self._record.restore(carried)
         # After a failed step, the verdicts on the sensors may be the very cause.
@@ -185,15 +187,17 @@ class Tracker:
             # Whichever estimator finds the leaks allows for them itself.
             boundary = replace(self._boundary(self._schedule, scan.time), leaks=())
             interval = None if duration is None else Interval(duration, boundary)
-            scan = self._spans.take(scan, interval)
+            given, absurd = scan.values, self._screen.absurd(scan)
+            scan = self._spans.take(replace(scan, values=np.where(absurd, np.nan, given)), interval)
             observation = self._spans.model.observe(self._switches.without_positions(scan))
             found: list[Event] = []
             if self._scout:
-                boundary, found = self._scout.inform(boundary, interval, observation, standing)
+                boundary, found = self._scout.inform(boundary, interval, observation, standing, elapsed)
                 interval = interval and replace(interval, boundary=boundary)
-            taken = self._estimate(boundary, interval, observation, standing)
+            taken = self._estimate(boundary, interval, observation, standing, elapsed)
             estimate, news = taken.estimate, [*taken.mishaps, *found]
-            snapshot = self._interpreter.snapshot(scan, observation, estimate, news)
+            shown = replace(scan, values=np.where(absurd, given, scan.values))
+            snapshot = self._interpreter.snapshot(shown, absurd, observation, estimate, news)
             self._spans.remember(scan.time, estimate)
         self._interval = duration or self._interval
         self._demand.add(scan.time, self._demanded(snapshot))
@@ -272,13 +276,14 @@ class Tracker:
         interval: Interval | None,
         observation: Observation,
         standing: Sequence[Alarm],
+        elapsed: float | None,
     ) -> Taken:
         """Take one step. A failure among plugins from elsewhere is laid to them, and raised if it goes on."""
         foreign = [p.name for p in (self.process, self.measurement, self.estimator) if not is_built_in(p)]
         if foreign and interval is not None and self._restarts >= _MOST_RESTARTS:
             taken = Taken(self.estimator.step(interval, observation))
         else:
-            taken = estimate_or_restart(self.estimator, boundary, interval, observation, standing)
+            taken = estimate_or_restart(self.estimator, boundary, interval, observation, standing, elapsed)
         self._restarts = self._restarts + 1 if taken.mishaps else 0
         if not (foreign and taken.mishaps):
             return taken

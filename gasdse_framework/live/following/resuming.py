@@ -2,8 +2,8 @@
 
 A calibration holds what has been learnt and what stands, but not the gas, nor the evidence for what is only
 beginning to show. A replay of the latest scans brings those back. It is a new run and may judge otherwise,
-so it counts only if it ends with the alarms that the store has. If not, a later checkpoint is tried. The
-last one is from when the alarms last changed, and agrees without any replay.
+so it counts only if it ends with the alarms that the store has. If not, a later checkpoint is tried. If
+none agrees, the tracker is given those alarms outright.
 """
 
 import logging
@@ -84,7 +84,7 @@ class Resumer:
         """Return one that goes on after the stored scan `last`, with its alarms."""
         if last is None:
             return self._new_tracker(None)
-        names, start = {sensor.name for sensor in last.sensors}, _Start(EARLIEST, {})
+        names = {sensor.name for sensor in last.sensors}
         standing = [each for each in last.standing if each.kind not in FAULTS or each.element in names]
         for start in self._starts(standing):
             tracker, count = self._replayed(start)
@@ -95,9 +95,7 @@ class Resumer:
                 _log.info("Resumed at %s, after replaying %d scans.", format_time(last.time), count)
                 return tracker
         _log.info("Resumed at %s, from the alarms that stand.", format_time(last.time))
-        # The readings that stand are those after the last replay, which reached the last scan.
-        learnt = start.content.get("calibration") or self._store.fact("calibration")
-        return self._new_tracker(_with_alarms(learnt, last))
+        return self._new_tracker(_with_alarms(tracker.calibration(), last))
 
     def _starts(self, standing: list[Alarm]) -> Iterator[_Start]:
         """Yield those to try: the longest replay first, and each next one half as long."""

@@ -37,13 +37,20 @@ class Legacy:
         except pydantic.ValidationError as error:
             problems = (f"{'.'.join(map(str, each['loc']))}: {each['msg']}." for each in error.errors())
             raise InputError(*problems) from None
-        if not alarms:
-            return cls()
         if wrong := [each.start for each in alarms if abs(each.start) > _LATEST]:
             raise InputError(f"alarms: a start of {wrong[0]:g} is no time in seconds.")
-        if not isinstance(time := calibration.get("time"), str):
-            raise InputError("it has alarms, but no time at which they stood.")
-        return cls(parse_time(time), [each for each in alarms if each.end is None])
+        try:
+            return cls(parse_time(calibration.get("time")), [each for each in alarms if each.end is None])
+        except InputError as error:
+            if alarms:
+                raise InputError(f"it has alarms, but no time at which they stood: {error}") from None
+            return cls()
+
+    def elapsed(self, first: Time) -> float | None:
+        """Return the seconds up to a run's `first` scan, if that comes later on the same kind of clock."""
+        if self.time is None or isinstance(first, datetime) != isinstance(self.time, datetime):
+            return None
+        return gap if (gap := seconds(first) - seconds(self.time)) > 0 else None
 
     def at(self, first: Time, network: Network) -> list[Alarm]:
         """Return those that stand at a run's `first` scan, on its network.

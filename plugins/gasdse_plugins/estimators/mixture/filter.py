@@ -33,6 +33,7 @@ from gasdse_plugins.estimators.mixture.reporting.alarms import Alarms
 from gasdse_plugins.estimators.mixture.reporting.coverage import smallest_leaks, stands_alone
 from gasdse_plugins.estimators.mixture.reporting.doubt import Doubt, spread_of_runs
 from gasdse_plugins.estimators.mixture.reporting.findings import Findings
+from gasdse_plugins.estimators.mixture.scan.following_on import as_drawn, followed_on
 from gasdse_plugins.estimators.mixture.scan.recursion import Filter
 from gasdse_plugins.estimators.mixture.scan.stage import Stage
 
@@ -71,7 +72,9 @@ class Mixture(Estimator):
 
     def start(self, boundary: Boundary, observation: Observation) -> Estimate:
         resumption, self._resumption = self._resumption, Resumption(self.process)
-        options, nominal = self.options, self.process.linearise_initial(boundary)
+        last = self._calibration.last_scan if resumption.hours else None
+        drawn = as_drawn(boundary, self.process.network) if last else boundary
+        options, nominal = self.options, self.process.linearise_initial(drawn)
         states, H = len(nominal.after), observation.model.jacobian(nominal.after)
         is_exact = states <= options.exact_states
         inputs = Inputs(self.process, observation.model.sensors, nominal, H, is_exact)
@@ -86,11 +89,14 @@ class Mixture(Estimator):
             ExactBelief(core) if is_exact else CompressedBelief.certain(model, nominal.after, options.samples)
         )
         before = Stage(-1, Situation(), mean, belief, Bank.empty(), 0.0, (), np.zeros(H.shape[0]))
+        if last and (last.layout, len(last.state)) == (self._ledger.layout, states):
+            before = followed_on(self._filter, self._habits, before, np.array(last.state), drawn, observation)
+            self._ledger.restore_runs(last)
         before = resumption.restore(model, before, observation, self._habits.repeats, horizon)
         self._history, history = None, History(self._filter, before)
         self._findings = Findings(model, self._habits.motion, resumption, horizon)
-        self._alarms = Alarms(model, resumption)
-        estimate = self._take(history, boundary, 0.0, observation)
+        self._alarms = Alarms(model, resumption, is_settled=before.index >= 0)
+        estimate = self._take(history, boundary, resumption.hours * (before.index >= 0), observation)
         self._history = history
         return estimate
 
@@ -112,8 +118,8 @@ class Mixture(Estimator):
     def calibrate(self, learnt: Mapping[str, Any]) -> None:
         self._calibration = Calibration.read(learnt)
 
-    def resume_alarms(self, alarms: Sequence[Alarm]) -> Sequence[Alarm]:
-        self._resumption = Resumption(self.process, alarms, detect_leaks=self.detect_leaks)
+    def resume_run(self, alarms: Sequence[Alarm], elapsed: float | None) -> Sequence[Alarm]:
+        self._resumption = Resumption(self.process, alarms, elapsed, detect_leaks=self.detect_leaks)
         return self._resumption.taken
 
     def _take(self, history: History, boundary: Boundary, hours: float, observation: Observation) -> Estimate:

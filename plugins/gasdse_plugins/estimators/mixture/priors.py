@@ -109,6 +109,8 @@ LEAK = Sizes((0.005, 0.015, 0.05, 0.15, 0.5, 1.5, 5), (5e-5, 5e-5, 5e-5, 1e-4, 1
 """Shares of the throughput, and onsets per hour in the whole network, weighted by the cost of a miss."""
 BASELINE = 4
 """A leak is a change against so many scans at least. Before, it may be the gas settling from the start."""
+FOLLOWING_HOURS = 12.0
+"""A run goes on from where the gas was at the end of its calibration, if that is no longer ago than this."""
 UNWATCHED_HOURS = 1.0
 """Against a calibration, a leak or a moved valve at the first scan is as likely as within so many hours."""
 LEAK_DRIFT, YOUNG_LEAK_DRIFT = (0.03, 0.1), (0.2, 0.4)

@@ -23,10 +23,10 @@ class Track:
 
     def thinned(self, horizon: int) -> "Track":
         """The stages that are kept lie further apart the older they are, and reach back past the horizon."""
-        now, widest = max(self.stages), max(horizon // 4, 1)
+        first, now, widest = min(self.stages), max(self.stages), max(horizon // 4, 1)
 
         def is_kept(index: int) -> bool:
-            stride = min((index + 1) & -(index + 1) or widest, widest)
+            stride = widest if index == first else min((index + 1) & -(index + 1), widest)
             return now - index < (horizon + widest - 1 if stride == widest else 2 * stride)
 
         # What a scan's inputs leave behind matters to the next scan only.

@@ -1,7 +1,9 @@
 """What has been learnt and stays true, by name, so that another run can begin with it."""
 
 from collections.abc import Mapping
+from functools import cached_property
 from typing import Any
+from zlib import crc32
 
 import numpy as np
 import pydantic
@@ -18,6 +20,23 @@ from gasdse_plugins.estimators.mixture.scan.stage import Outcome
 _AGEING = 0.1
 
 
+class LastScan(pydantic.BaseModel):
+    """Where a run ended, for one that follows on it.
+
+    Attributes:
+        layout: A checksum of what the numbers of `state` stand for.
+        state: The process model's.
+        repeats: For each sensor its last value in SI units, how often that has been repeated, and the log
+            of how unlikely that is.
+    """
+
+    model_config = pydantic.ConfigDict(allow_inf_nan=False)
+
+    layout: int
+    state: list[float]
+    repeats: dict[str, tuple[float, NonNegativeFloat, float]] = {}
+
+
 class Calibration(pydantic.BaseModel):
     """Its stored form.
 
@@ -29,6 +48,7 @@ class Calibration(pydantic.BaseModel):
         restlessness: The same, for each load, pressure and setting.
         loading: How far each load goes with the group.
         repeats: For each sensor, how often it has repeated and changed its value, and its least change.
+        last_scan: Where the run ended.
     """
 
     model_config = pydantic.ConfigDict(allow_inf_nan=False)
@@ -40,6 +60,7 @@ class Calibration(pydantic.BaseModel):
     restlessness: dict[str, tuple[NonNegativeFloat, NonNegativeFloat]] = {}
     loading: dict[str, NonNegativeFloat] = {}
     repeats: dict[str, tuple[NonNegativeFloat, NonNegativeFloat, NonNegativeFloat]] = {}
+    last_scan: LastScan | None = None
 
     @classmethod
     def read(cls, learnt: Mapping[str, Any]) -> "Calibration":
@@ -79,6 +100,13 @@ class Ledger:
             *self._names(inputs.noise[own]),
         ]
 
+    @cached_property
+    def layout(self) -> int:
+        """Differs where the process model's state would mean something else."""
+        process = self._model.process
+        parts = process.name, self._model.states, process.network.node_names, process.network.branch_names
+        return crc32(repr([*parts, *process.disturbances]).encode(errors="backslashreplace"))
+
     def write(self, outcome: Outcome) -> Calibration:
         """Return what has been learnt by the latest scan."""
         habits, inputs = self._habits, self._model.inputs
@@ -101,7 +129,13 @@ class Ledger:
                 )
             )
 
+        runs = zip(inputs.sensors, habits.repeats.runs().tolist(), strict=False)
         return Calibration(
+            last_scan=LastScan(
+                layout=self.layout,
+                state=outcome.stage.mean[-self._model.states :].tolist(),
+                repeats={sensor.name: run for sensor, run in runs if np.isfinite(run).all()},
+            ),
             standing=dict(
                 zip(
                     self._standing,
@@ -159,6 +193,13 @@ class Ledger:
         model.inherited = self._rows[ours], self._inputs[ours]
         habits.first_spread = self._inputs[ours], np.hypot(deviation * (not is_whole), _AGEING)
         return mean, core
+
+    def restore_runs(self, last: LastScan) -> None:
+        """Go on with the runs of repeats in which the earlier run ended."""
+        runs = self._habits.repeats.runs()
+        for channel, sensor in enumerate(self._model.inputs.sensors):
+            runs[channel] = last.repeats.get(sensor.name, runs[channel])
+        self._habits.repeats.go_on(runs)
 
     def _names(self, inputs: Indices) -> list[str]:
         return [self._name[fed] for fed in inputs.tolist()]

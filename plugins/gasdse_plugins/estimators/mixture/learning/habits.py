@@ -14,6 +14,8 @@ from gasdse_plugins.sparse import places
 
 # An offset's prior is changed when its variance is off by these factors.
 _TOO_WIDE, _TOO_NARROW = 1.5, 1.1
+# A stated deviation is wild if it is more than so many times the last one.
+_WILD = 10.0
 
 
 class Habits:
@@ -31,6 +33,7 @@ class Habits:
         self._inputs, self.motion = inputs, Motion(inputs, jump_frequency)
         sensors, channels = inputs.sensors, len(inputs.errors)
         self.repeats, self._scale = Repeats(sensors, channels), np.zeros(channels)
+        self._usual, self._stated = np.zeros(channels), np.full(channels, np.inf)
         self._is_stated = np.array(
             [sensors[c].offset_std is not None for c in inputs.with_offset.tolist()], bool
         )
@@ -49,16 +52,23 @@ class Habits:
         self._frames: list[Frame] = []
         self._used: list[Vector] = []
 
-    def frame(self, boundary: Boundary, hours: float, observation: Observation) -> Frame:
-        """Return the next frame, `hours` after the last."""
+    def frame(
+        self, boundary: Boundary, hours: float, observation: Observation, *, is_real: bool = True
+    ) -> Frame:
+        """Return the next frame, `hours` after the last. Only real readings say how a sensor repeats."""
         inputs, repeats, channels = self._inputs, self.repeats, observation.channels
         index, clock = (
             (self._frames[-1].index + 1, self._frames[-1].clock + hours) if self._frames else (0, 0.0)
         )
         stated = np.sqrt(observation.variances)
-        repeats.take(channels, observation.values, stated)
+        if is_real:
+            repeats.take(channels, observation.values, stated)
         # A meter that falls to zero states a tiny deviation, by which its fault would be beyond all sizes.
-        self._scale[channels] = np.maximum(stated, 0.9 * self._scale[channels])
+        # So the last ones are remembered, but not one that a single wild reading has stated.
+        self._usual[channels] *= 0.9
+        self._scale[channels] = np.maximum(stated, self._usual[channels])
+        confirmed = np.minimum(stated, _WILD * self._stated[channels])
+        self._usual[channels], self._stated[channels] = np.maximum(confirmed, self._usual[channels]), stated
         live = ~repeats.lost[channels]
 
         spread, share = np.zeros(inputs.size if not index else inputs.moving), np.ones(len(inputs.errors))

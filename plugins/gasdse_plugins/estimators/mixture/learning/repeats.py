@@ -10,6 +10,8 @@ from gasdse_plugins.estimators.mixture import priors
 
 # A gauge has fallen to zero if it was this many deviations away.
 _FALLEN = 10.0
+# The evidence, in log odds, that a run which an alarm tells of is no habit.
+_CERTAIN = 100.0
 
 
 class Repeats:
@@ -44,10 +46,21 @@ class Repeats:
         self._repeats, self._changes, deadband = np.array(habits.T)
         self.deadband = np.where(deadband > 0, deadband, np.inf)
 
+    def runs(self) -> Matrix:
+        """Return each channel's last value, how often it has repeated that, and the evidence of that run."""
+        return np.column_stack([self._last, self.run, self._evidence])
+
+    def go_on(self, runs: Matrix) -> None:
+        """Begin with the `runs` in which an earlier run ended."""
+        self._last, self.run, self._evidence = np.array(runs.T)
+        # Runs that began in one scan may be one lost link.
+        self._scans = int(self.run.max(initial=0.0))
+        self._since = np.where(self.run > 0, self._scans + 1 - self.run, -1).astype(int)
+
     def resume(self, values: Mapping[int, float], run: int, *, is_lost: bool) -> None:
         """Begin with some channels in a long `run` of repeats. That says nothing of their habits."""
         channels = list(values)
-        self._last[channels], self.run[channels], self._evidence[channels] = [*values.values()], run, np.inf
+        self._last[channels], self.run[channels], self._evidence[channels] = [*values.values()], run, _CERTAIN
         self._since[channels], self.lost[channels] = 0, is_lost
 
     def take(self, channels: Indices, values: Vector, deviations: Vector) -> None:

@@ -8,9 +8,11 @@ from scipy.special import logit
 
 from gasdse_framework.interfaces import Alarm, EventKind, FoundLeak, Observation, ProcessModel, Status
 from gasdse_framework.network import Valve
+from gasdse_plugins.estimators.mixture import priors
 from gasdse_plugins.estimators.mixture.hypotheses.kinds import Hypothesis, Kind
 from gasdse_plugins.estimators.mixture.learning.repeats import Repeats
 from gasdse_plugins.estimators.mixture.model.augmented import POSITION_SPREAD, Augmented, Situation
+from gasdse_plugins.estimators.mixture.model.frame import HOUR
 from gasdse_plugins.estimators.mixture.model.inputs import MOST_LEAKS, leak_places
 from gasdse_plugins.estimators.mixture.scan.stage import Stage
 
@@ -19,6 +21,7 @@ class Resumption:
     """Turns alarms back into hypotheses. They are final, as if older than the horizon, and can only end.
 
     Attributes:
+        hours: Since the earlier run's last scan; 0 if this run does not follow on it.
         taken: The alarms that the estimator can go on with.
         leaks: Those of leaks, by slot.
         suspected: The pipe of a leak that was only suspected, and its slot if it has one.
@@ -26,12 +29,19 @@ class Resumption:
     """
 
     def __init__(
-        self, process: ProcessModel, alarms: Sequence[Alarm] = (), *, detect_leaks: bool = False
+        self,
+        process: ProcessModel,
+        alarms: Sequence[Alarm] = (),
+        elapsed: float | None = None,
+        *,
+        detect_leaks: bool = False,
     ) -> None:
         network = process.network
         can_leak = bool(alarms) and detect_leaks and type(process).response is not ProcessModel.response
         pipes = {place.branch for place in leak_places(network)} if can_leak else set()
         valves = {each.name for each in network.branches if isinstance(each, Valve)}
+        is_recent = elapsed is not None and elapsed / HOUR <= priors.FOLLOWING_HOURS
+        self.hours = (elapsed or 0.0) / HOUR * is_recent
         self.taken: list[Alarm] = []
         self.leaks: list[FoundLeak] = []
         self.suspected: tuple[int, int | None] | None = None
@@ -84,7 +94,9 @@ class Resumption:
             )
             sizes[leaks[slot]] = leak.rate, leak.rate_std
             mean[model.positions[slot]] = logit(position) - logit(inputs.places[nearest].position)
-            model.first_spread[slot] = min(leak.position_std / (position * (1 - position)), POSITION_SPREAD)
+            model.first_spread[before.index + 1, slot] = min(
+                leak.position_std / (position * (1 - position)), POSITION_SPREAD
+            )
         off = self._of_sensors(model, EventKind.BIASED, EventKind.DRIFTING)
         for channel, (_, step) in self.blamed(model, horizon).items():
             error = (off[channel].value or 0.0) * inputs.sensors[channel].scale

@@ -98,7 +98,7 @@ class Augmented:
         lost: Of the gas that it has lost.
         offsets: Of each offset, in its own deviations.
         inherited: The rows that hold an earlier run's calibration at first, and the input of each.
-        first_spread: The deviation of the logit of the position, for each leak from an earlier run.
+        first_spread: By scan and slot, the deviation of the logit of the position of an earlier run's leak.
     """
 
     def __init__(self, inputs: Inputs, states: int) -> None:
@@ -108,7 +108,7 @@ class Augmented:
         own = np.arange(-self.fixed, -states)
         self.changes, self.positions, self.lost, self.offsets = np.split(own, slots * np.arange(1, 4))
         self.inherited: tuple[Indices, Indices] = np.zeros(0, np.intp), np.zeros(0, np.intp)
-        self.first_spread: dict[int, float] = {}
+        self.first_spread: dict[tuple[int, int], float] = {}
 
     @property
     def is_calibrated(self) -> bool:

@@ -32,8 +32,8 @@ def spreads(
         rate, age = model.leak(situation, slot, mean).rate, frame.index - each.onset
         ordinary, young = np.array(priors.LEAK_DRIFT) * frame.hours**0.5, np.array(priors.YOUNG_LEAK_DRIFT)
         drift = np.hypot(ordinary, young / age) * [abs(rate), 1.0] if age else (0.0, POSITION_SPREAD)
-        if not frame.index and age:
-            drift = 0.0, model.first_spread[slot]
+        if (frame.index, slot) in model.first_spread:
+            drift = drift[0], np.hypot(drift[1], model.first_spread[frame.index, slot])
         spread[inputs.rates[slot]], spread[inputs.positions[slot]] = drift
     if before is not None and (moves := np.abs(situation.setting(frame) - before)[inputs.valves] > 0.5).any():
         spread[inputs.throttles] = moves * _switching(model, situation, frame, mean, before)

@@ -41,7 +41,9 @@ class Alarms:
         suspected: The likeliest of those that the estimate allows for and that have not won, once it is told.
     """
 
-    def __init__(self, model: Augmented, resumption: Resumption) -> None:
+    def __init__(self, model: Augmented, resumption: Resumption, *, is_settled: bool) -> None:
+        """Unless the gas `is_settled` at the first scan, the first few raise no alarm."""
+        self._earliest = 0 if is_settled else priors.BASELINE + 1
         self._model, self._inputs, self._network = model, model.inputs, model.process.network
         pipe, open_slot = resumption.suspected or (None, None)
         self._suspected: int | None = pipe
@@ -110,7 +112,7 @@ class Alarms:
         return (
             rate > _LASTS * rate_std
             and age >= (_FADING_SCANS if fades else 1)
-            and stage.index > priors.BASELINE
+            and stage.index >= self._earliest
         )
 
     def _candidates(self, doubt: Doubt) -> list[_Suspicion]:
