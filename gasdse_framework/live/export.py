@@ -25,7 +25,10 @@ class Export:
         if store.clock is None or not (every := store.scan_times()):
             raise InputError(f"{store.folder} holds no scan yet.")
         self._store, self._clock = store, store.clock
-        self._span = self._clock.bound(start, "--from", EARLIEST), self._clock.bound(end, "--to", LATEST)
+        self._span = (
+            self._clock.bound(start, "--from", EARLIEST),
+            self._clock.bound(end, "--to", LATEST, end=True),
+        )
         self._times = [time for time in every if self._span[0] <= time <= self._span[1]]
         if not self._times:
             first, last = map(self._clock.text, (every[0], every[-1]))

@@ -6,7 +6,18 @@ from dataclasses import replace
 import numpy as np
 
 from gasdse_framework.arrays import Matrix, Vector
-from gasdse_framework.interfaces import Estimate, Estimator, Interval, ProcessModel, Quantity, Status
+from gasdse_framework.interfaces import (
+    Alarm,
+    Estimate,
+    Estimator,
+    EventKind,
+    FoundLeak,
+    Interval,
+    ProcessModel,
+    Quantity,
+    Status,
+)
+from gasdse_framework.network import Pipe
 from gasdse_framework.testing.bench import Bench, Moment
 from gasdse_framework.testing.expectations import expect, expect_close, expect_same, unchanged
 from gasdse_framework.tracking.snapshot import deviation
@@ -131,6 +142,38 @@ def start_forgets_everything(bench: Bench) -> None:
     expect_same(again, new, "The estimates after a second `start`")
 
 
+def goes_on_with_the_alarms_that_it_takes_up(bench: Bench) -> None:
+    """`resume_run` returns only alarms that it was given. A leak among them is in force, but no news."""
+    pipe = next(each for each in bench.network.branches if isinstance(each, Pipe))
+    leak = FoundLeak(
+        bench.network.branch_index(pipe.name),
+        0.05 * bench.network.throughput,
+        rate_std=1e-3,
+        position_std=0.01,
+    )
+    alarm = Alarm(
+        kind=EventKind.LEAK,
+        element=pipe.name,
+        start=0.0,
+        message="",
+        value=leak.rate,
+        unit="kg/s",
+        figures=leak.figures,
+    )
+    estimator = bench.create(Estimator)
+    estimator.detect_leaks = True
+    estimator.setup(bench.process())
+    taken = list(estimator.resume_run([alarm], None))
+    expect(taken in ([], [alarm]), f"It was given one alarm, and returns {taken}.")
+    if taken:
+        (estimate,) = _track(bench, [_blank(bench.history(_SHORT)[0])], estimator)
+        found = [each.branch for each in estimate.leaks]
+        expect(
+            found == [leak.branch], f"It took up a leak on branch {leak.branch}, but has leaks on {found}."
+        )
+        expect(not any(e.kind == EventKind.LEAK for e in estimate.events), "It raises the leak anew.")
+
+
 def leaves_inputs_unchanged(bench: Bench) -> None:
     """Neither the boundary nor the observation is changed."""
     estimator, model = bench.estimator(), bench.measurement()
@@ -206,6 +249,7 @@ CHECKS = (
     obeys_the_boundary,
     is_repeatable,
     start_forgets_everything,
+    goes_on_with_the_alarms_that_it_takes_up,
     leaves_inputs_unchanged,
     leaves_earlier_estimates_unchanged,
 )

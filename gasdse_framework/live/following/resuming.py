@@ -7,7 +7,7 @@ none agrees, the tracker is given those alarms outright.
 """
 
 import logging
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -34,10 +34,11 @@ _SCANS_AT_ONCE = 500
 
 @dataclass(frozen=True)
 class _Start:
-    """Where a replay begins: after the scan at `time`, with the `content` of a checkpoint."""
+    """Where a replay begins: after the scan at `time`, with a checkpoint's `content` and those `alarms`."""
 
     time: Instant
     content: Mapping[str, Any]
+    alarms: Sequence[Alarm] = ()
 
 
 def verdicts(alarms: Iterable[Alarm]) -> set[tuple[str, str]]:
@@ -103,7 +104,7 @@ class Resumer:
         recent = store.scan_times(last=int(min(max(_REPLAY_SECONDS / cost, _LEAST_REPLAYED), MOST_REPLAYED)))
         times = store.checkpoint_times()
         # Format 1 did not keep a leak's present rate and place, so the estimator has to find them again.
-        if vague := [a.start for a in standing if a.kind == EventKind.LEAK and "position" not in a.figures]:
+        if vague := [each.start for each in standing if _is_vague(each)]:
             before = store.scan_times(end=round(min(vague) * SECOND) - 1, last=_LEAST_REPLAYED)
             if (
                 before
@@ -114,19 +115,21 @@ class Resumer:
         earliest = max((time for time in times if time < recent[0]), default=EARLIEST)
         reach = len(store.scan_times(earliest + 1))
         for time in (earliest, *(each for each in times if each > earliest)):
-            if (count := len(store.scan_times(time + 1))) <= reach or time == times[-1]:
-                yield self._start(time, None if time == EARLIEST else time)
-                reach = count // 2
+            if (count := len(store.scan_times(time + 1))) <= reach or time in times[-1:]:
+                start = self._start(time, None if time == EARLIEST else time)
+                if vague or time in times[-1:] or not any(map(_is_vague, start.alarms)):
+                    yield start
+                    reach = count // 2
 
     def _start(self, time: Instant, checkpoint: Instant | None) -> _Start:
         """Return the start after `time`, with what a checkpoint has learnt and the alarms that stood then."""
         store = self._store
         content = dict(store.checkpoint_at(checkpoint) or {}) if checkpoint is not None else {}
         then = store.scan_times(end=time, last=1)
-        if content or then:
-            scan = next(store.snapshots(then[0])) if then else None
+        scan = next(store.snapshots(then[0])) if then else None
+        if content or scan:
             content["calibration"] = _with_alarms(content.get("calibration"), scan)
-        return _Start(time, content)
+        return _Start(time, content, scan.standing if scan else ())
 
     def _replayed(self, start: _Start) -> tuple[Tracker, int]:
         """Return a tracker that has taken the stored scans after `start` in silence, and their number."""
@@ -142,6 +145,10 @@ class Resumer:
             except ComputationError as error:
                 _log.warning("A stored scan cannot be replayed: %s", error)
         return tracker, count
+
+
+def _is_vague(alarm: Alarm) -> bool:
+    return alarm.kind == EventKind.LEAK and "position" not in alarm.figures
 
 
 def _with_alarms(calibration: Mapping[str, Any] | None, scan: Snapshot | None) -> dict[str, Any]:

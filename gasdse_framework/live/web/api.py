@@ -113,7 +113,7 @@ class Api:
 
     def _span(self, query: Mapping[str, str]) -> tuple[Instant, Instant]:
         return self._clock.bound(query.get("from"), "from", EARLIEST), self._clock.bound(
-            query.get("to"), "to", LATEST
+            query.get("to"), "to", LATEST, end=True
         )
 
     def _most_scans(self, picked: Mapping[str, str]) -> int:

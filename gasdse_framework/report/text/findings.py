@@ -72,7 +72,7 @@ def _since(run: Outcome, alarm: Alarm) -> str:
 def _leak(run: Outcome, alarm: Alarm) -> tuple[str, str]:
     headline = f"Gas is escaping from pipe {alarm.element}{rate(run, alarm)}"
     first, leak = f"First reported {run.clock.text(alarm.start)}.", FoundLeak.of(alarm, run.network)
-    if leak is None or "lost_kg" not in alarm.figures or "lapse_time" in alarm.figures:
+    if leak is None or "position" not in alarm.figures or "lapse_time" in alarm.figures:
         return headline, f"{first} As last reported: {run.message(alarm)}"
     pipe, flow, mass = run.pipes[leak.branch], run.scales.flow, run.scales.linepack
     along, band = leak.position * pipe.length, BAND * leak.position_std * pipe.length

@@ -9,7 +9,7 @@ import pydantic
 
 from gasdse_framework.errors import InputError
 from gasdse_framework.inputs import parse_time
-from gasdse_framework.interfaces import Alarm, EventKind, Time, seconds
+from gasdse_framework.interfaces import Alarm, EventKind, FoundLeak, Time, seconds
 from gasdse_framework.network import Network
 
 # The year 9999, beyond which no time can be written.
@@ -65,7 +65,9 @@ class Legacy:
         if isinstance(first, datetime) != isinstance(self.time, datetime):
             # Plain seconds and dates cannot be compared, so all that is known is that they came before.
             alarms, gap = [replace(each, start=now - 1) for each in alarms], 0.0
-        return [_aged(each, gap) for each in alarms if each.start <= now and _is_on(each, network)]
+        return [
+            _aged(each, now, gap, network) for each in alarms if each.start <= now and _is_on(each, network)
+        ]
 
 
 def _is_on(alarm: Alarm, network: Network) -> bool:
@@ -73,12 +75,13 @@ def _is_on(alarm: Alarm, network: Network) -> bool:
     return not (kind and kind.subject == "branch") or alarm.element in network.branch_names
 
 
-def _aged(alarm: Alarm, gap: float) -> Alarm:
-    if "lost_kg" not in alarm.figures or alarm.value is None:
+def _aged(alarm: Alarm, now: float, gap: float, network: Network) -> Alarm:
+    is_leak = alarm.kind == EventKind.LEAK or "lost_kg" in alarm.figures
+    if not is_leak or (leak := FoundLeak.of(alarm, network)) is None:
         return alarm
-    figures = alarm.figures
+    uncounted = gap if "lost_kg" in alarm.figures else now - alarm.start
     lost = {
-        "lost_kg": max(figures["lost_kg"] + gap * alarm.value, 0.0),
-        "lost_std_kg": figures.get("lost_std_kg", 0.0) + abs(gap) * figures.get("rate_std_kg_s", 0.0),
+        "lost_kg": max(leak.lost + uncounted * leak.rate, 0.0),
+        "lost_std_kg": leak.lost_std + abs(uncounted) * leak.rate_std,
     }
-    return replace(alarm, figures={**figures, **lost})
+    return replace(alarm, figures={**alarm.figures, **lost})

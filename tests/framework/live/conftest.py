@@ -70,7 +70,7 @@ def serving(network, sensors):
     """Returns a block in which a service watches `folder`/in, and which yields its client."""
 
     @contextmanager
-    def block(folder, *, sensors=sensors, timing=None, host="127.0.0.1", **arguments):
+    def block(folder, *, network=network, sensors=sensors, timing=None, host="127.0.0.1", **arguments):
         (folder / "in").mkdir(exist_ok=True)
         timing = Timing(
             **{"step": 60.0, "wait": 0.05, "stale_after": 600.0, "keep": 86_400.0, "outage_wait": 1.0}

@@ -383,6 +383,12 @@ class SeedsInSetup(Amends):
         return {"mean": estimate.mean + self.random.normal(0, 1e-4, len(estimate.mean))}
 
 
+@caught_by("goes_on_with_the_alarms_that_it_takes_up")
+class ForgetsTheLeak(RobustKalman):
+    def resume_run(self, alarms, elapsed):
+        return alarms
+
+
 @caught_by("leaves_inputs_unchanged")
 class InflatesInPlace(RobustKalman):
     def step(self, interval, observation):

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from scipy.sparse import vstack
 
-from gasdse_framework.interfaces import Boundary, Interval, Leak, Quantity
+from gasdse_framework.interfaces import Boundary, Interval, Leak, ProcessModel, Quantity
 from gasdse_framework.network import Pipe, Valve
 from gasdse_plugins.process.drivers import DriverOptions, Drivers
 from gasdse_plugins.process.nonlinear import Nonlinear
@@ -73,6 +73,25 @@ def test_the_initial_state_by_its_noise(model, noise, interval, transitions):
     transition, sizes = transitions["initial"], np.full(len(noise), 1e-3)
     numeric = differences(lambda w: model.initial_state(interval.boundary, w), noise, sizes)
     assert_agree(transition.N * sizes, numeric, transition.after)
+
+
+def test_the_initial_state_by_a_leak(model, plant, noise, interval, transitions):
+    transition, boundary, place = (
+        transitions["initial"],
+        interval.boundary,
+        Leak(plant.branch_index("east-town"), 0.0, 0.8),
+    )
+
+    def leaking(rate):
+        return model.initial_state(
+            replace(boundary, leaks=(*boundary.leaks, replace(place, rate=rate[0]))), noise
+        )
+
+    forcing = model.initial_forcing(transition, boundary, noise, [place], np.zeros(0, np.intp))
+    numeric = differences(leaking, np.zeros(1), [1e-2])
+    assert_agree(1e-2 * transition.solve(forcing.toarray()), numeric, transition.after)
+    default = ProcessModel.initial_forcing(model, transition, boundary, noise, [place], np.zeros(0, np.intp))
+    assert 1e-2 * transition.solve(default.toarray()) == pytest.approx(numeric, rel=0.02, abs=1e-4)
 
 
 def test_the_step_by_its_noise(model, state, noise, interval, transitions):

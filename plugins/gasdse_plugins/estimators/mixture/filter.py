@@ -95,8 +95,9 @@ class Mixture(Estimator):
         before = resumption.restore(model, before, observation, self._habits.repeats, horizon)
         self._history, history = None, History(self._filter, before)
         self._findings = Findings(model, self._habits.motion, resumption, horizon)
-        self._alarms = Alarms(model, resumption, is_settled=before.index >= 0)
-        estimate = self._take(history, boundary, resumption.hours * (before.index >= 0), observation)
+        hours = resumption.hours if before.index >= 0 else 0.0
+        self._alarms = Alarms(model, resumption, hours)
+        estimate = self._take(history, boundary, hours, observation)
         self._history = history
         return estimate
 

@@ -12,7 +12,12 @@ import numpy as np
 from scipy.sparse import eye_array
 
 from gasdse_framework.interfaces import ComputationError, Vector
-from gasdse_plugins.estimators.mixture.hindsight.patchwork import unsteady_start, wholesale, wrong_as_a_whole
+from gasdse_plugins.estimators.mixture.hindsight.patchwork import (
+    mended_meanwhile,
+    unsteady_start,
+    wholesale,
+    wrong_as_a_whole,
+)
 from gasdse_plugins.estimators.mixture.hindsight.proposals import Proposal, propose
 from gasdse_plugins.estimators.mixture.hindsight.sticking import Sticking
 from gasdse_plugins.estimators.mixture.hindsight.track import Run, Track, continued, revised
@@ -88,6 +93,7 @@ class History:
         # These have no signature, so the weighing cannot propose them.
         self._try(*self._sticking.proposals(self.weighing, self._track, self._frames))
         self._try(*unsteady_start(self._track, frame, known))
+        self._try(*mended_meanwhile(self._track, frame, self._filter.model.inputs.rates))
         for kind in wrong_as_a_whole(self._track, frame):
             self._try(wholesale(kind, self._track, frame))
         self._follow_rival(rivals, now)

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from gasdse_framework.interfaces import Indices
 from gasdse_plugins.estimators.mixture import priors
 from gasdse_plugins.estimators.mixture.hindsight.proposals import Proposal
 from gasdse_plugins.estimators.mixture.hindsight.track import Track
@@ -21,6 +22,23 @@ def unsteady_start(track: Track, frame: Frame, known: Sequence[Hypothesis]) -> l
     if frame.clock >= priors.SETTLING_HOURS or set(faults) <= set(known) or is_accepted:
         return []
     return [Proposal(faults, (Hypothesis(Kind.MISMATCH, 0, 0, np.log(priors.UNSTEADY_ODDS)),))]
+
+
+def mended_meanwhile(track: Track, frame: Frame, rates: Indices) -> list[Proposal]:
+    """An earlier run's leak may have ended before the first scan, where that needs patches to go on with it.
+
+    `rates` are the inputs of the leaks' slots.
+    """
+    first = min(track.stages) + 1
+    patches = tuple(each for each in track.accepted if each.kind in FAULTS or each.input in rates)
+    if frame.index > priors.BASELINE or not patches:
+        return []
+    leaks = track.stages[frame.index].situation.leaks.items()
+    return [
+        Proposal(patches, (Hypothesis(Kind.END, int(rates[slot]), first, np.log(priors.STEP_DECAY / age)),))
+        for slot, leak in leaks
+        if leak.onset < 0 and (age := 1 + first - leak.onset)
+    ]
 
 
 def wrong_as_a_whole(track: Track, frame: Frame) -> list[Kind]:

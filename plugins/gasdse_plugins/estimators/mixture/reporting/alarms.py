@@ -10,6 +10,7 @@ from gasdse_plugins.estimators.mixture import priors
 from gasdse_plugins.estimators.mixture.hypotheses.kinds import FAULTS, Hypothesis, Kind
 from gasdse_plugins.estimators.mixture.learning.resumption import Resumption
 from gasdse_plugins.estimators.mixture.model.augmented import Augmented
+from gasdse_plugins.estimators.mixture.model.frame import HOUR
 from gasdse_plugins.estimators.mixture.reporting.doubt import Doubt
 from gasdse_plugins.estimators.mixture.scan.stage import Outcome, Stage
 
@@ -41,14 +42,18 @@ class Alarms:
         suspected: The likeliest of those that the estimate allows for and that have not won, once it is told.
     """
 
-    def __init__(self, model: Augmented, resumption: Resumption, *, is_settled: bool) -> None:
-        """Unless the gas `is_settled` at the first scan, the first few raise no alarm."""
-        self._earliest = 0 if is_settled else priors.BASELINE + 1
+    def __init__(self, model: Augmented, resumption: Resumption, hours: float) -> None:
+        """`hours` are those of the first scan's step. Without a step, the gas may be settling at first."""
+        self._earliest = 0 if hours else priors.BASELINE + 1
         self._model, self._inputs, self._network = model, model.inputs, model.process.network
         pipe, open_slot = resumption.suspected or (None, None)
         self._suspected: int | None = pipe
-        self._earlier = dict(enumerate(resumption.leaks))
-        self._latest = {slot: leak for slot, leak in self._earlier.items() if slot != open_slot}
+        # The alarms count the gas up to the first scan, and that step counts its part again.
+        self._earlier = {
+            slot: replace(leak, lost=leak.lost - HOUR * hours * leak.rate)
+            for slot, leak in enumerate(resumption.leaks)
+        }
+        self._latest = {slot: leak for slot, leak in enumerate(resumption.leaks) if slot != open_slot}
         self._reported = dict(self._latest)
         self.suspected: FoundLeak | None = None
 
