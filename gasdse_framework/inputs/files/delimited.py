@@ -77,6 +77,8 @@ def _rows(path: Path, encoding: str, separator: str, salvage: Salvage | None) ->
                 for cells in csv.reader(lines(fresh), delimiter=separator, skipinitialspace=True):
                     if len(taken) > 1 and any(_holds_rows(cell, separator, width) for cell in cells):
                         raise csv.Error("a cell runs on over the next rows")
+                    if salvage and len(taken) == 1 and cells and cells[-1].endswith(("\n", "\r")):
+                        raise csv.Error("a cell runs on to the end of the file")
                     if not is_blank(cells) and cells[0].lower() not in _ANNOTATIONS:
                         yield number, cells
                         width = max(width, len(cells))

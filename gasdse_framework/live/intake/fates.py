@@ -70,7 +70,9 @@ class Ledger:
         }
         self._sensors_logged: set[tuple[str, str]] = set()
         self._log_hour = _minute() // 60
-        self.unused, self.counts = self._unused(), self._counts()
+        self.unused: tuple[Unused, ...] = ()
+        self.counts: dict[str, int] = {}
+        self.save()
 
     def count(self, fate: Fate, number: int = 1) -> None:
         """Count readings that were accepted or repeated."""

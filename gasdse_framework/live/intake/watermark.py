@@ -20,6 +20,8 @@ from gasdse_framework.live.timing import Timing
 
 # A sensor was reporting if it had a reading in one of so many scans, up to the last that was closed.
 _REPORTING_SCANS = 2
+# A scan is far from another if more than both of these lie between them.
+_STRAY_GAP, _STRAY_STEPS = 86_400 * SECOND, 10
 
 
 class Watermark:
@@ -117,17 +119,28 @@ class Watermark:
         if now < self._patient_until:
             # Up to the scan that holds the latest reading of the sensor that is furthest behind.
             passed = min(passed, self._latest[self._awaited].min(initial=math.inf) + self._timing.stride - 1)
-        complete = (
+        complete = [
             scan
             for scan, touched in self._pending.items()
             if reached >= scan or (passed >= scan and now - touched >= wait)
-        )
-        return max(complete, default=None)
+        ]
+        return next((scan for scan in sorted(complete, reverse=True) if not self._is_stray(scan, wall)), None)
 
     def close(self, scan: Instant) -> None:
         """Close a scan, and all before it."""
         self.closed = scan
         self._pending = {later: touched for later, touched in self._pending.items() if later > scan}
+
+    def _is_stray(self, scan: Instant, wall: Instant) -> bool:
+        """Say whether a scan of the past lies far after the others, as a row with a mistyped date does.
+
+        To close it would make all the history between them late, so it waits for a neighbour.
+        """
+        gap = max(_STRAY_GAP, _STRAY_STEPS * self._timing.stride)
+        if wall - scan <= gap:
+            return False
+        others = [each for each in (self.closed, *self._pending) if each is not None and each != scan]
+        return bool(others) and min(others) < scan and all(abs(each - scan) > gap for each in others)
 
     def _await_all(self, now: float) -> None:
         since = -math.inf if self.closed is None else self.closed - _REPORTING_SCANS * self._timing.stride
