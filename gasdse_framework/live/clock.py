@@ -112,11 +112,12 @@ def timestamp(written: object) -> pd.Timestamp:
         isinstance(written, str) and len(written) > 80
     ):
         raise InputError(f"{written!r:.60} is not a time.")
-    return _parsed(written) if isinstance(written, str) else _parsed.__wrapped__(written)
+    # Datetimes of different zones can be equal, so the cache would confuse them.
+    return _parsed.__wrapped__(written) if isinstance(written, datetime) else _parsed(written)
 
 
 # The readings of one scan mostly share their time.
-@lru_cache(maxsize=1024)
+@lru_cache(maxsize=1024, typed=True)
 def _parsed(written: datetime | str | float) -> pd.Timestamp:
     time = parse_time(written)
     if not isinstance(time, pd.Timestamp):

@@ -2,7 +2,7 @@
 
 import sqlite3
 import threading
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, closing, contextmanager
 from pathlib import Path
 
@@ -50,6 +50,14 @@ class Database:
                     yield self._writer
             finally:
                 self._writing_thread = None
+
+    def change(self, statement: str, values: Sequence[object]) -> int:
+        """Write with one statement, and return how many rows that has changed."""
+        # Entering `writing` again would cost each reading of a batch more than its statement does.
+        if self._writing_thread == threading.get_ident():
+            return self._writer.execute(statement, values).rowcount
+        with self.writing() as sql:
+            return sql.execute(statement, values).rowcount
 
     @contextmanager
     def reading(self) -> Iterator[sqlite3.Connection]:

@@ -143,21 +143,18 @@ class Store:
 
     def add_reading(self, entry: Entry, *, used: bool) -> bool:
         """Keep a reading. Return False if its sensor already has one at that time."""
-        with self._database.writing() as sql:
-            id, unit = self._columns[entry.sensor]
-            row = entry.time, id, entry.value, entry.good, used, unit
-            return sql.execute("INSERT OR IGNORE INTO readings VALUES (?, ?, ?, ?, ?, ?)", row).rowcount == 1
+        id, unit = self._columns[entry.sensor]
+        row = entry.time, id, entry.value, entry.good, used, unit
+        return self._database.change("INSERT OR IGNORE INTO readings VALUES (?, ?, ?, ?, ?, ?)", row) == 1
 
     def set_aside(self, until: Instant, after: Instant = EARLIEST) -> int:
         """Keep the readings of a span out of all scans, and return how many there were."""
-        with self._database.writing() as sql:
-            statement = "UPDATE readings SET used = 0 WHERE used AND time > ? AND time <= ?"
-            return sql.execute(statement, (after, until)).rowcount
+        statement = "UPDATE readings SET used = 0 WHERE used AND time > ? AND time <= ?"
+        return self._database.change(statement, (after, until))
 
     def take_up(self, after: Instant) -> int:
         """Let the readings after an instant into the scans again, and return how many had been kept out."""
-        with self._database.writing() as sql:
-            return sql.execute("UPDATE readings SET used = 1 WHERE NOT used AND time > ?", [after]).rowcount
+        return self._database.change("UPDATE readings SET used = 1 WHERE NOT used AND time > ?", [after])
 
     def reading_at(self, time: Instant, sensor: int) -> Entry | None:
         """Return a sensor's reading at an instant, used or not, with its value as it came."""

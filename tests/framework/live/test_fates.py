@@ -4,6 +4,8 @@ import json
 import threading
 import time
 from contextlib import ExitStack
+from dataclasses import replace
+from functools import partial
 
 import pandas as pd
 import pytest
@@ -13,6 +15,7 @@ from gasdse_framework import estimate
 from gasdse_framework.live.following.follower import Follower
 from gasdse_framework.live.intake import fates
 from gasdse_framework.live.store import Store
+from gasdse_framework.network import BAR, Node
 
 
 def write(folder, name, table):
@@ -143,17 +146,20 @@ def test_a_plant_that_is_ahead_of_this_machine_is_followed_with_a_warning(servin
         assert ("ahead of this machine's clock" in warning, unused(client)) == (True, {})
 
 
-@pytest.mark.parametrize(("declared", "factor"), [("kPa", 1), ("bar", 100)])
+@pytest.mark.parametrize(("declared", "true", "air"), [("kPa", "bar", 0), ("bar", "barg", 1.01325)])
 def test_a_wrong_unit_gives_the_note_of_estimate_until_the_table_is_corrected(
-    serving, network, sensors, readings, tmp_path, declared, factor
+    serving, network, sensors, readings, tmp_path, declared, true, air
 ):
-    table, wrong = readings(4), sensors.copy()
-    table["PT-tee"] *= factor
-    wrong.loc[1, "unit"] = declared
-    right = wrong.copy()
-    right.loc[1, "unit"] = "bar" if factor == 1 else "kPa"
+    # One atmosphere stands out only where the pressures are low and close together.
+    network = replace(
+        network, nodes=[Node("in", pressure=4 * BAR), *network.nodes[1:3], Node("town", offtake=0.05)]
+    )
+    serving = partial(serving, network=network, playback=True)
+    table = readings(4)[["time"]].assign(**{"PT-in": 4.0, "PT-tee": 4.0 - air, "PT-town": 4.0})
+    wrong, right = sensors[:4].copy(), sensors[:4].copy()
+    wrong.loc[1, "unit"], right.loc[1, "unit"] = declared, true
     (note,) = [each for each in estimate(network, table[:3], wrong).run["notes"] if "PT-tee" in each]
-    with serving(tmp_path, sensors=wrong, playback=True) as client:
+    with serving(tmp_path, sensors=wrong) as client:
         write(tmp_path, "a.csv", table[:3])
         client.await_scan(table["time"][2])
         assert (status(client)["warnings"], status(client)["all_clear"]) == ([note], False)
