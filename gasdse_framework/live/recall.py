@@ -29,19 +29,23 @@ def reconstructed(store: Store, end: Instant = LATEST) -> Iterator[tuple[Instant
     times, outlook = store.scan_times(end=end), store.outlook()
     minimum = outlook.forecast.minimum if outlook and outlook.forecast else None
     record = AlarmRecord(store.network, store.sensors, minimum)
-    # Events go with their scans when those are pruned, but format 1 kept the latest of each that stood.
-    kept = [(time, Event(*event)) for time, event in store.fact("alarms", {}).get("standing", {}).values()]
-    older = sorted((each for each in kept if times and each[0] < times[0]), key=lambda each: each[0])
-    record.restore(
-        Alarm(
-            kind=e.kind, element=e.element, start=time / SECOND, message=e.message, value=e.value, unit=e.unit
-        )
-        for time, e in older
-    )
+    # Events go with their scans when those are pruned.
+    record.restore(each for each in noted_alarms(store) if times and _instant(each.start) < times[0])
     stored = (each for each in store.events(end=end) if not _is_of_feed(each[1]))
     events = {time: [event for _, event in group] for time, group in groupby(stored, lambda each: each[0])}
     for time, snapshot in zip(times, store.snapshots(EARLIEST, end), strict=False):
         yield time, replace(record.complete(replace(snapshot, events=events.get(time, ()))), events=())
+
+
+def noted_alarms(store: Store) -> list[Alarm]:
+    """Return what stood when a service of format 1 last ran. That kept the latest event of each alarm."""
+    noted = ((time, Event(*event)) for time, event in store.fact("alarms", {}).get("standing", {}).values())
+    return [
+        Alarm(
+            kind=e.kind, element=e.element, start=time / SECOND, message=e.message, value=e.value, unit=e.unit
+        )
+        for time, e in noted
+    ]
 
 
 def earlier_events(store: Store, time: Instant, first: Snapshot) -> list[tuple[Instant, Event]]:
@@ -54,7 +58,7 @@ def earlier_events(store: Store, time: Instant, first: Snapshot) -> list[tuple[I
     told: list[tuple[Instant, Event]] = []
     for alarm in alarms:
         since = _instant(alarm.start)
-        own = [(at, event) for at, event in stored if at >= since and _raises(event, alarm)]
+        own = [(at, event) for at, event in stored if at >= since and _tells_of(event, alarm)]
         if not own or (alarm.kind in FOLLOWED and own[0][0] > since):
             own = [*((since, event) for event in carried_event(alarm, first.time)), *own]
         told += [each for each in own if each[0] < time and each not in told]
@@ -92,12 +96,13 @@ def _is_of_feed(event: Event) -> bool:
     return event.kind in (EventKind.LINK_LOST, EventKind.LINK_RESTORED) and event.message.startswith(_OF_FEED)
 
 
-def _raises(event: Event, alarm: Alarm) -> bool:
-    """A leak may have been placed on other pipes before, and a sensor's fault may have had another name."""
+def _tells_of(event: Event, alarm: Alarm) -> bool:
+    """A leak may have been placed on other pipes before, so all leaks' events count, with their ends."""
     known = EventKind.named(event.kind)
     if known and known.subject == "sensor" and known.urgency != "over":
         return event.element == alarm.element and not _is_of_feed(event)
-    return event.kind == alarm.kind and (alarm.kind != EventKind.VALVE or event.element == alarm.element)
+    is_of_kind = alarm.kind in (event.kind, known and known.ends)
+    return is_of_kind and (alarm.kind != EventKind.VALVE or event.element == alarm.element)
 
 
 def _instant(time: float) -> Instant:

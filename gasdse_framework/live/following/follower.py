@@ -9,6 +9,7 @@ from functools import cached_property
 from gasdse_framework.calibration import CalibrationSource
 from gasdse_framework.errors import ComputationError
 from gasdse_framework.interfaces import Alarm, Event, EventKind
+from gasdse_framework.live import recall
 from gasdse_framework.live.clock import EARLIEST, SECOND, Clock, Instant
 from gasdse_framework.live.following.gathering import Gatherer
 from gasdse_framework.live.following.resuming import MOST_REPLAYED, Resumer, fill_in_alarms, verdicts
@@ -91,6 +92,8 @@ class Follower:
 
     def _stored_view(self) -> View:
         last = None if self.done is None else next(self._store.snapshots(self.done))
+        if last and last.alarms is None:  # Until the scans of format 1 have been given theirs.
+            last = replace(last, alarms=recall.noted_alarms(self._store))
         return View(last, None, self._store.outlook())
 
     def follow(self, closed: Instant | None) -> bool:

@@ -28,7 +28,8 @@ class PressureWatch:
 
     def restore(self, alarms: Iterable[Alarm]) -> None:
         """Go on with the one of these that is ours."""
-        self._alarm = next((each for each in alarms if each.kind == self._kind), None)
+        ours = (each for each in alarms if each.kind == self._kind and "deepest_time" in each.figures)
+        self._alarm = next(ours, None)
         members = self._alarm.members if self._alarm else {}
         self._since = np.array([members.get(name, np.nan) for name in self._network.node_names])
         self._first, self._deepest = self._since.copy(), self._alarm.element if self._alarm else ""

@@ -14,7 +14,7 @@ from rig import until
 
 from gasdse_framework import estimate
 from gasdse_framework.cli import main
-from gasdse_framework.live.following import resuming
+from gasdse_framework.live.following import follower, resuming
 
 DATA = Path(__file__).with_name("data")
 SAMPLE = runpy.run_path(str(DATA / "write_leak_sample.py"))
@@ -126,3 +126,11 @@ def test_the_releases_calibration_holds_no_alarm_but_shows_the_leak_anew():
     assert standing[["kind", "element"]].values.tolist() == [["leak", "east"]]
     assert standing["value"].item() == pytest.approx(RATE, rel=0.15)
     assert not {"biased", "drifting", "stuck"} & set(results.events["kind"])
+
+
+def test_the_old_leak_stands_even_while_the_store_is_being_brought_up_to_date(old, monkeypatch):
+    monkeypatch.setattr(follower, "fill_in_alarms", lambda _, is_stopped: until(is_stopped))
+    with old() as client:
+        assert [each["kind"] for each in client.json("api/alarms")["alarms"]] == ["leak"]
+        assert "\ngasdse_leak 1.0" in client.get("metrics")[1]
+        assert "Gas is escaping from pipe east" in client.get("")[1]
