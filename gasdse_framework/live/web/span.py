@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 from gasdse_framework.interfaces import seconds
 from gasdse_framework.live import recall
-from gasdse_framework.live.clock import LATEST, SECOND, Instant
+from gasdse_framework.live.clock import EARLIEST, LATEST, SECOND, Instant
 from gasdse_framework.live.store import Outlook, Store
 from gasdse_framework.report import Report
 from gasdse_framework.report.assessment.outcome import Outcome
@@ -45,6 +45,8 @@ class Span:
         assert store.clock is not None, "there are no scans before the first reading"
         self._store, self._report, self.clock = store, Report(store.network, store.sensors), store.clock
         self.first, self.last, self.scans = times[0], times[0] - 1, 0
+        # A feed may be lost between two scans, so its events begin just after the scan before it.
+        self._before = min(store.scan_times(end=self.first - 1, last=1), default=EARLIEST)
         self.extend(times[-1])
 
     def extend(self, until: Instant) -> None:
@@ -64,9 +66,10 @@ class Span:
             # On a large network the look-ahead may be some scans old.
             ahead = [each for each in forecast.profiles if seconds(each.time) * SECOND > self.last]
             forecast = replace(forecast, profiles=ahead)
-        events = store.events(self.first, self.last if is_past else LATEST, last=_MOST_EVENTS)
+        events = store.events(self._before + 1, self.last if is_past else LATEST, last=_MOST_EVENTS)
+        older = [each for each in self._earlier_events if each not in events]
         return self._report.html(
-            events=[(self.clock.time(time), event) for time, event in (*self._earlier_events, *events)],
+            events=[(self.clock.time(time), event) for time, event in (*older, *events)],
             alarms=recall.outside_alarms(events, self._snapshot, forecast),
             forecast=forecast,
             leak_coverage=outlook.leak_coverage if outlook else None,

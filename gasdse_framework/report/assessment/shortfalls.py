@@ -9,7 +9,7 @@ from gasdse_framework.arrays import Vector
 from gasdse_framework.interfaces import EventKind, seconds
 from gasdse_framework.network import BAR, Network
 from gasdse_framework.report.tallies.low_spells import LowSpells, Spell
-from gasdse_framework.tracking.snapshot import Profile
+from gasdse_framework.tracking.snapshot import Profile, Snapshot
 
 
 @dataclass(frozen=True)
@@ -42,8 +42,12 @@ def in_scans(tally: LowSpells, network: Network, minimum: Vector | None, zero: V
     ]
 
 
-def in_forecast(last: Profile, ahead: Sequence[Profile], minimum: Vector) -> list[Shortfall]:
-    """Return the spells from the last scan on, the earliest first. A crossing is interpolated."""
+def in_forecast(last: Snapshot, ahead: Sequence[Profile], minimum: Vector) -> list[Shortfall]:
+    """Return the spells from the last scan on, the earliest first.
+
+    A crossing is interpolated between the steps. A node that is already low keeps its start from the alarm.
+    """
+    since = next((each.members for each in last.standing if each.kind == EventKind.LOW_PRESSURE), {})
     times = np.array([seconds(step.time) for step in (last, *ahead)])
     margins = np.array([step.pressure - minimum for step in (last, *ahead)]).T
     # +1 at the first step of a spell and −1 at the first one after it, node by node and so in pairs.
@@ -60,7 +64,7 @@ def in_forecast(last: Profile, ahead: Sequence[Profile], minimum: Vector) -> lis
         found.append(
             Shortfall(
                 node=node,
-                start=crossing(node, first) if first else float(times[0]),
+                start=crossing(node, first) if first else since.get(last.network.node_names[node], times[0]),
                 end=crossing(node, after) if after < len(times) else None,
                 lowest=limit + float(margins[node, lowest]),
                 lowest_time=float(times[lowest]),

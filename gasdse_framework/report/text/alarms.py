@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
+from itertools import islice
 
 from gasdse_framework.interfaces import Alarm, EventKind, seconds
 from gasdse_framework.network import BAR
@@ -10,6 +11,9 @@ from gasdse_framework.report.assessment.shortfalls import Shortfall
 from gasdse_framework.report.notation.wording import count, position, span, title
 from gasdse_framework.report.text.findings import floor
 from gasdse_framework.report.text.sensors import fault_size
+
+MOST_LOW_ROWS = 300
+"""A whole town may be low at once. The map shows that better, and more rows would slow the page."""
 
 
 @dataclass(frozen=True)
@@ -88,7 +92,7 @@ def low_ahead_rows(run: Outcome) -> Iterator[LowRow]:
 
 
 def _rows(run: Outcome, spells: Iterable[Shortfall], horizon: float) -> Iterator[LowRow]:
-    for each in spells:
+    for each in islice(spells, MOST_LOW_ROWS):
         lasted = (horizon if each.end is None else each.end) - each.start
         is_air = each.kind == EventKind.BELOW_AMBIENT
         yield LowRow(

@@ -16,10 +16,11 @@ def breach_sentence(run: Outcome) -> str:
         if first.start > run.now
         else f"is already below the minimum of {limit}"
     )
+    start = max(first.start, run.now)
     lasts = (
-        f"for at least {span(horizon - first.start)}, until the forecast ends at {when(horizon)}"
+        f"for at least {span(horizon - start)}, until the forecast ends at {when(horizon)}"
         if first.end is None
-        else f"for {span(first.end - first.start)}, until {when(first.end)}"
+        else f"for {span(first.end - start)}, until {when(first.end)}"
     )
     others = len({each.node for each in spells}) - 1
     return (

@@ -175,3 +175,13 @@ def test_a_thinned_run_in_plain_seconds(opened, made_up, monkeypatch):
         assert "Range" in series(page)
         page.select_option("#element", "sensor:2")
         assert series(page)["Outlier"]["x"] == [8100]
+
+
+def test_a_chart_is_whole_on_paper(opened, made_up):
+    with opened(made_up().add(9).report.html()) as page:
+        page.evaluate("dispatchEvent(new Event('beforeprint'))")
+        page.emulate_media(media="print")
+        # Paper is narrower than the window, and no script runs while it is laid out.
+        page.add_style_tag(content="body { width: 700px; margin: 0 }")
+        last = page.locator("#linepack-chart .xtick").last.bounding_box()
+        assert 600 < last["x"] + last["width"] <= 700

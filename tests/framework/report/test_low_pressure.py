@@ -1,5 +1,7 @@
 """Low pressure in the scans and in the forecast. The nodes n0, n1 and n2 are at 30, 29.7 and 29.4 bar."""
 
+from dataclasses import replace
+
 import pandas as pd
 import pytest
 
@@ -100,3 +102,24 @@ def test_a_real_run_that_was_low_and_will_be_low_again_is_not_green(opened, tmp_
         assert page.get_attribute("#now", "class") == "card alarm"
         assert "Node town falls in 1 h" in page.inner_text("#now li strong")
         assert "was below the minimum pressure" in page.inner_text("#over")
+
+
+def test_a_node_that_is_already_low_keeps_its_start_in_the_forecast(made_up):
+    run = made_up().with_minimum(29.0).add(1).add(3, drop=0.6)
+    forecast = run.forecast([0.6, 0.2], minimum=run.minimum, breach_node="n2", breach_time=run.time(3))
+    text = run.page(forecast=forecast).text("forecast")
+    assert "already below the minimum of 29.00 bar absolute. It stays below for 22 min, until" in text
+    assert "12 Jan 00:15 12 Jan 01:07:30 52 min" in text
+
+
+def test_without_a_forecast_each_node_has_its_own_limit_above_the_air(made_up):
+    run = made_up(bar=1.06, load=2e-4)
+    run.with_network(nodes=[replace(node, height=40.0 * at) for at, node in enumerate(run.network.nodes)])
+    text = run.with_minimum(run.network.ambient / BAR + 0.04).add(1, drop=0.02).page().text("low-pressure")
+    assert text.count("40.00 mbar gauge") == 3
+
+
+def test_the_table_of_a_whole_town_is_cut_short_and_says_so(made_up):
+    page = made_up(400, 1).with_minimum(29.0).add(1, drop=2.0).page()
+    assert "These are the first 300 of 400. The map marks them all." in page.text("low-pressure")
+    assert page.data["shortfalls"]["node"].size == 400

@@ -97,6 +97,7 @@ def swipe(page, selector, *fingers):
 
 
 def test_two_fingers_move_the_map_and_one_scrolls_the_page(phone):
+    assert "Two fingers zoom and move the map" in phone.inner_text("#network")
     view = "[map.zoom, ...map.centre]"
     assert swipe(phone, "#map", (-30j, -90j), (30j, 90j)) == 0
     assert phone.evaluate("[map.zoom, visualViewport.scale]") == pytest.approx([3, 1], rel=0.05)

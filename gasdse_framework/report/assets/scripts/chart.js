@@ -103,6 +103,14 @@ class Chart {
   }
 }
 
+// Plotly cannot draw anew for the width of the paper, so its pictures are scaled for as long as printing lasts.
+addEventListener("beforeprint", () => {
+  for (const svg of document.querySelectorAll(".main-svg")) {
+    svg.setAttribute("viewBox", `0 0 ${svg.getAttribute("width")} ${svg.getAttribute("height")}`);
+  }
+});
+addEventListener("afterprint", () => document.querySelectorAll(".main-svg").forEach((svg) => svg.removeAttribute("viewBox")));
+
 function timeAxis(start, end) {
   // A single scan has no span of its own.
   const margin = data.dated ? HOUR : HOUR / 1e3;

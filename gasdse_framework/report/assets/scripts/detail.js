@@ -124,5 +124,6 @@ function showForecast() {
   if (forecast.minimum) panel.limit([times[first], end], forecast.minimum.values[forecast.node], "Minimum");
   const { node, start, isAhead } = data.shortfalls;
   const breach = range(node.columns).find((spell) => isAhead.values[spell] && node.values[spell] === forecast.node);
-  return charts.forecast.draw([panel], { subject: panel.title, mark: start.values[breach] ?? null });
+  const mark = start.values[breach] > now ? start.values[breach] : null;
+  return charts.forecast.draw([panel], { subject: panel.title, mark });
 }

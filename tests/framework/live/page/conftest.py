@@ -1,6 +1,7 @@
 """The live page in headless Chromium."""
 
 from dataclasses import replace
+from urllib.parse import urlsplit
 
 import numpy as np
 import pandas as pd
@@ -26,10 +27,10 @@ def page(browser):
 
         opened.on("console", hear)
         opened.on("pageerror", lambda error: faults.append(error.stack))
-        opened.on("request", lambda r: r.url.startswith("http") and hosts.add(r.url.split("/")[2]))
+        opened.on("request", lambda r: r.url.startswith("http") and hosts.add(urlsplit(r.url).hostname))
         yield opened
         assert faults == []
-        assert len(hosts) <= 1
+        assert hosts <= {"127.0.0.1"}
 
 
 @pytest.fixture(scope="session")

@@ -1,12 +1,15 @@
 """The page is green only while the record is empty, the scan is fresh and the readings are being used."""
 
+import time
 from datetime import datetime
 
 import pandas as pd
 import pytest
 
 from gasdse_framework.cli import main
+from gasdse_framework.interfaces import Feed, Reading
 from gasdse_framework.live.following.follower import Follower
+from gasdse_framework.live.intake import fates
 
 GREEN = "rgb(26, 115, 70)"
 
@@ -103,38 +106,50 @@ def test_a_broken_export_and_a_late_one_show_with_examples_and_advice(
         assert not is_green(page)
 
 
+class Backlog(Feed):
+    """Delivers at once what a broker would have kept: 50 values without times, and a stranger's."""
+
+    name = "backlog"
+
+    def recognises(self, url):
+        return True
+
+    def listen(self):
+        yield [*[Reading("PT-in", None, 40.0)] * 50, Reading("<img src=x>", None, 1.0)]
+        while True:
+            yield ()
+            time.sleep(0.02)
+
+
 def test_undated_messages_and_unknown_tags_show_and_fold_away_when_old(
-    page, play, serving, readings, tmp_path
+    page, play, serving, readings, tmp_path, monkeypatch
 ):
-    """The feed's own tests make these entries. Here the status is amended on its way to the page."""
-    example = {"time": None, "place": "<img src=x>", "problem": "So long. " * 40 + "Send times."}
-    unused = [
-        {"fate": fate, "count": 1200, "recent": recent, "advice": "Mend it.", "examples": [example]}
-        for fate, recent in (("undated", 30), ("unknown", 0))
-    ]
-    with serving(tmp_path, playback=True) as client:
+    with serving(tmp_path) as client:
         page.goto(client.url)
-        play(readings(2))
-        amended = client.json("api/status") | {"unused": unused, "all_clear": False}
-        page.route("**/api/status", lambda route: route.fulfill(json=amended))
-        page.locator("#live.check", has_text="30 readings were not used").wait_for()
-        assert page.inner_text("#troubles").split("\n\n") == [
-            "1,200 readings came in a backlog without times, 30 of them in the last hour. Mend it.",
-            f"<img src=x>: {example['problem']}\n1,200 readings from more than an hour ago went unused",
-        ]
-        page.click("#troubles summary")
-        assert "1,200 readings came under an unknown tag, none of them in the last" in page.inner_text(
-            "#troubles"
-        )
+        play(ending(readings(2), "3min"))
+    with serving(tmp_path, feed=(Backlog(), "backlog:")) as client:
+        page.goto(client.url)
+        page.locator("[data-fate=undated]", has_text="A backlog needs times").wait_for()
+        page.locator("[data-fate=unknown]", has_text="1 reading came under an unknown tag").wait_for()
+        assert page.inner_text("[data-fate=unknown] li").startswith("<img src=x>")
+        assert not is_green(page)
+
+        monkeypatch.setattr(fates, "_RECENT_MINUTES", -1)
+        page.locator("#troubles summary", has_text="from more than an hour ago went unused").wait_for()
+        assert not page.is_visible("[data-fate=unknown]")
+        assert "not used in the last hour" not in page.inner_text("#live")
 
 
-def test_kilopascals_for_bar_are_named_at_the_top(page, play, serving, readings, tmp_path):
+def test_bar_for_barg_is_named_at_the_top(page, play, serving, sensors, readings, tmp_path):
+    twins = sensors[sensors["sensor"] == "PT-town"]
+    listed = pd.concat([sensors, *(twins.assign(sensor=name) for name in ("PT-2", "PT-3", "PT-barg"))])
     table = readings(3)
-    table["PT-town"] *= 100
-    with serving(tmp_path, playback=True) as client:
+    table = table.assign(**dict.fromkeys(("PT-2", "PT-3"), table["PT-town"]))
+    table["PT-barg"] = table["PT-town"] - 1.01325
+    with serving(tmp_path, sensors=listed, playback=True) as client:
         page.goto(client.url)
         play(table)
-        warning = page.locator("#troubles .warning", has_text="probably in kPa")
+        warning = page.locator("#troubles .warning", has_text="gauge readings (barg) declared as absolute")
         assert warning.bounding_box()["y"] < page.locator("#now").bounding_box()["y"]
         assert "1 warning about the readings" in page.inner_text("#live")
         assert not is_green(page)

@@ -63,7 +63,7 @@ function verdictOnPresent() {
 function announce() {
   const [{ tone, word, statements }, { name, tense }] = [verdictOnPresent(), document.body.dataset];
   const [banner, isPast] = [document.getElementById("live"), tense === "history"];
-  const parts = statements.map((text, index) => make("strong", "", `${isPast && !index ? "Now: " : ""}${text}. `));
+  const parts = statements.map((text, index) => make("strong", "", `${isPast && !index && tone !== "stale" ? "Now: " : ""}${text}. `));
   morphChildren(banner, [...parts, make("span", "", scanText(present, tone === "stale"))]);
   banner.className = tone;
   document.documentElement.dataset.state = ["clear", "stale", "waiting"].includes(tone) ? tone : "troubled";
