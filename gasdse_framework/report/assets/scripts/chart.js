@@ -39,7 +39,8 @@ class Chart {
     const isSame = subject === this.#subject && (keepsZoom || !zoom);
     const hidden = new Set(element.data?.filter(({ visible }) => visible === "legendonly").map(({ name }) => name));
     const layout = { ...this.#frame(), shapes: markAt(mark) };
-    layout.xaxis = { ...timeAxis(start, end), anchor: panels.length > 1 ? "y2" : "y", ...(keepsZoom && this.#zoomOf("xaxis")) };
+    const anchor = panels.length > 1 ? "y2" : "y";
+    layout.xaxis = { ...timeAxis(start, end), anchor, ...(keepsZoom && this.#zoomOf("xaxis")) };
     const domains = panels.length > 1 ? [[0.42, 1], [0, 0.35]] : [[0, 1]];
     const named = new Set();
     const traces = panels.flatMap((panel, index) => {
@@ -109,7 +110,9 @@ addEventListener("beforeprint", () => {
     svg.setAttribute("viewBox", `0 0 ${svg.getAttribute("width")} ${svg.getAttribute("height")}`);
   }
 });
-addEventListener("afterprint", () => document.querySelectorAll(".main-svg").forEach((svg) => svg.removeAttribute("viewBox")));
+addEventListener("afterprint", () => {
+  for (const svg of document.querySelectorAll(".main-svg")) svg.removeAttribute("viewBox");
+});
 
 function timeAxis(start, end) {
   // A single scan has no span of its own.

@@ -63,7 +63,8 @@ class Colouring {
 function byNodeValue(field, options) {
   const grids = [frames[field], ...(forecast && options.withForecast ? [forecast[field]] : [])];
   const { moment } = options;
-  const valuesOf = (node) => (moment ? [moment.source[field].at(moment.row, node)] : grids.flatMap((grid) => grid.column(node)));
+  const valuesOf = (node) =>
+    moment ? [moment.source[field].at(moment.row, node)] : grids.flatMap((grid) => grid.column(node));
   const levels = nodes.level.values;
   const ramps = range(levelCount()).map((level) => {
     const members = range(levels.length).filter((node) => levels[node] === level);

@@ -15,35 +15,59 @@ function valueLabel({ moment, selected }) {
   return { place, text: value ? `${name}: ${group === "node" ? "" : "flow "}${value}` : name, colour: "#14599f" };
 }
 
+function onBranch(branch, colour, words) {
+  return { place: `branch:${branch}`, text: words(shortened(branches.names[branch])), colour };
+}
+
+/** Those that were found come before those that were reported. */
+function valveLabels({ moved }) {
+  const valves = [...moved].sort(([, one], [, other]) => other.isFound - one.isFound);
+  return valves.map(([valve, { state, isFound }]) =>
+    onBranch(valve, MOVED, (name) => `${name}: ${isFound ? "found " : ""}${state}`),
+  );
+}
+
+function lowLabels({ low }) {
+  return [...low].map(([node, shortfall], rank) => ({
+    place: `node:${node}`,
+    text: `${shortened(nodes.names[node])}: ${shortfallText(shortfall)}`,
+    colour: LEAK,
+    canYield: rank > 0,
+  }));
+}
+
+function suspectLabels(moment) {
+  const tell = (sensor) => `${shortened(sensors[sensor].name)}: ${verdictText(moment, sensor)}`;
+  return [...moment.suspects].map(([place, group]) => ({ place, text: group.map(tell).join(", "), colour: "#a63c00" }));
+}
+
 function troubleLabels(map) {
-  const { leaking, suspected, moved, cutOff, low, suspects } = map.moment;
-  const on = (branch, words, colour) => ({ place: `branch:${branch}`, text: words(shortened(branches.names[branch])), colour });
-  const at = (node, words) => ({ place: `node:${node}`, text: words(shortened(nodes.names[node])), colour: LEAK });
+  const moment = map.moment;
   const few = (labels, most) => labels.filter(({ place }) => map.inView(...map.pointOf(place))).slice(0, most);
-  const valve = ([branch, { state, isFound }]) => on(branch, (name) => `${name}: ${isFound ? "found " : ""}${state}`, MOVED);
-  const verdict = (sensor) => `${shortened(sensors[sensor].name)}: ${verdicts[map.moment.verdictOn(sensor)].title.toLowerCase()}`;
-  const lowInView = [...low].filter(([node]) => map.inView(map.x[node], map.y[node])).slice(0, MOST_LOW_LABELS);
   return [
-    ...leaking.map((branch) => on(branch, (name) => `Leak on ${name}`, LEAK)),
-    ...suspected.map((branch) => on(branch, (name) => `Leak suspected on ${name}`, "#9a5c00")),
-    ...few([...moved].sort(([, one], [, other]) => other.isFound - one.isFound).map(valve), MOST_OF_A_KIND),
-    ...cutOff.slice(0, 1).map((node) => at(node, () => "Cut off")),
-    ...lowInView.map(([node, shortfall], rank) => ({ ...at(node, (name) => `${name}: ${shortfallText(shortfall)}`), canYield: rank > 0 })),
-    ...few([...suspects].map(([place, group]) => ({ place, text: group.map(verdict).join(", "), colour: "#a63c00" })), MOST_OF_A_KIND),
+    ...moment.leaking.map((branch) => onBranch(branch, LEAK, (name) => `Leak on ${name}`)),
+    ...moment.suspected.map((branch) => onBranch(branch, "#9a5c00", (name) => `Leak suspected on ${name}`)),
+    ...few(valveLabels(moment), MOST_OF_A_KIND),
+    ...moment.cutOff.slice(0, 1).map((node) => ({ place: `node:${node}`, text: "Cut off", colour: LEAK })),
+    ...few(lowLabels(moment), MOST_LOW_LABELS),
+    ...few(suspectLabels(moment), MOST_OF_A_KIND),
   ];
+}
+
+function nameLabel(node) {
+  return { place: `node:${node}`, text: shortened(nodes.names[node]), colour: "#586575", canYield: true };
 }
 
 /** Writes the labels, and returns the text of those that found a place. */
 function writeLabels(map, visible) {
-  const bold = [...(map.selected ? [valueLabel(map)] : []), ...troubleLabels(map)].map((each) => ({ ...each, isBold: true }));
+  const bold = [valueLabel(map), ...troubleLabels(map)].map((each) => ({ ...each, isBold: true }));
   const named = visible.length <= MOST_NODE_LABELS ? visible : [];
   const around = ([x, y], half) => [x - half, y - half, x + half, y + half];
   const taken = [
     ...bold.map(({ place }) => around(map.pointOf(place), 10)),
     ...named.map((node) => around([map.x[node], map.y[node]], map.radius)),
   ];
-  const names = named.map((node) => ({ place: `node:${node}`, text: shortened(nodes.names[node]), colour: "#586575", canYield: true }));
-  return [...bold, ...names].filter((label) => writeLabel(map, label, taken)).map(({ text }) => text);
+  return [...bold, ...named.map(nameLabel)].filter((label) => writeLabel(map, label, taken)).map(({ text }) => text);
 }
 
 /** Writes a label at the first free spot beside its place, and says whether it did. One that `canYield` may find none. */

@@ -180,7 +180,8 @@ class NetworkMap extends Viewport {
     const graded = visible.length <= MOST_GRADED && !this.colouring.ofBranches;
     branchColours.forEach((colour, branch) => {
       const level = Math.max(...[branches.from, branches.to].map((end) => nodes.level.values[end.values[branch]]));
-      this.line(branch, (graded && this.gradient(branch, nodeColours, colour)) || colour, width * weightOf(level, levels));
+      const paint = (graded && this.gradient(branch, nodeColours, colour)) || colour;
+      this.line(branch, paint, width * weightOf(level, levels));
     });
     for (const branch of this.moment.suspected) {
       this.pen.setLineDash([0.1, width + 8]);

@@ -9,7 +9,8 @@ class Moment {
     this.frame = Math.min(position, latest);
     this.closed = frames.closed[this.frame];
     this.leaking = this.#going(data.leaks).map(({ branch }) => branch);
-    this.suspected = this.#going(data.suspicions).map(({ branch }) => branch).filter((each) => !this.leaking.includes(each));
+    const suspected = this.#going(data.suspicions).map(({ branch }) => branch);
+    this.suspected = suspected.filter((each) => !this.leaking.includes(each));
     this.cutOff = this.#going(data.outages).at(-1)?.nodes ?? [];
     this.moved = this.#movedValves();
     this.low = this.#lowNodes();

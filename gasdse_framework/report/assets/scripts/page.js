@@ -96,7 +96,8 @@ async function showRun() {
 
 /** The earliest time that the slider or a zoom holds on to; Infinity if none does. */
 function earliestHeld() {
-  return map ? Math.min(slider.held ?? Infinity, ...Object.values(charts).map(({ zoom }) => zoom?.[0] ?? Infinity)) : Infinity;
+  if (!map) return Infinity;
+  return Math.min(slider.held ?? Infinity, ...Object.values(charts).map(({ zoom }) => zoom?.[0] ?? Infinity));
 }
 
 /** Lets go of the slider's time and of every zoom, before another span is shown. */

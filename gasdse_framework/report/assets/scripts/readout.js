@@ -8,7 +8,8 @@ function bandedAt({ source, row }, field, index, unit, sign = 1) {
 /** The pressure of a node or the flow of a branch; empty where the forecast has none. */
 function mainValue(moment, place) {
   const [group, index] = parseKey(place);
-  return group === "node" ? bandedAt(moment, "pressure", index, units.pressure) : bandedAt(moment, "flow", index, units.flow);
+  const field = group === "node" ? "pressure" : "flow";
+  return bandedAt(moment, field, index, units[field]);
 }
 
 function shortfallText({ depth, isAir }) {
@@ -30,7 +31,8 @@ function nodeFacts(moment, node) {
 function valvePosition(moment, valve) {
   const moved = moment.moved.get(valve);
   if (!moved) return moment.closed.includes(valve) ? "Closed" : "Open";
-  return moved.isFound ? `Found ${moved.state}, against its drawing or report` : `Moved: ${moved.state}, unlike its drawing`;
+  if (moved.isFound) return `Found ${moved.state}, against its drawing or report`;
+  return `Moved: ${moved.state}, unlike its drawing`;
 }
 
 function branchFacts(moment, branch) {
@@ -44,11 +46,12 @@ function branchFacts(moment, branch) {
   ];
 }
 
-const verdictText = (moment, sensor) => `${sensors[sensor].name}: ${verdicts[moment.verdictOn(sensor)].title.toLowerCase()}`;
+const verdictText = (moment, sensor) => verdicts[moment.verdictOn(sensor)].title.toLowerCase();
 
 /** A few short statements about a node or a branch, and about its sensors. */
 function factsOf(moment, place) {
   const [group, index] = parseKey(place);
   const own = (group === "node" ? nodeFacts : branchFacts)(moment, index).filter(Boolean);
-  return [...own, ...(sensorsAt.get(place) ?? []).map((sensor) => verdictText(moment, sensor))];
+  const tell = (sensor) => `${sensors[sensor].name}: ${verdictText(moment, sensor)}`;
+  return [...own, ...(sensorsAt.get(place) ?? []).map(tell)];
 }

@@ -27,8 +27,10 @@ class Slider {
 
   #show() {
     const moment = new Moment(Number(this.input.value));
-    const remark = moment.position > latest ? ", forecast" : moment.position === latest ? `, ${byId("network").dataset.last}` : "";
-    this.label.textContent = this.input.ariaValueText = timeText(moment.time) + remark;
+    // On a page of history the last scan is not the present, so the template says what to call it.
+    const remark = moment.position > latest ? "forecast" : byId("network").dataset.last;
+    this.label.textContent = timeText(moment.time) + (moment.position < latest ? "" : `, ${remark}`);
+    this.input.ariaValueText = this.label.textContent;
     return moment;
   }
 }

@@ -47,7 +47,9 @@ function filterEvents() {
   if (!selector) return;
   selector.value = eventKind;
   if (selector.selectedIndex < 0) selector.value = eventKind = "";
-  for (const row of byId("events").querySelectorAll("tbody tr")) row.hidden = Boolean(eventKind) && row.dataset.kind !== eventKind;
+  for (const row of byId("events").querySelectorAll("tbody tr")) {
+    row.hidden = Boolean(eventKind) && row.dataset.kind !== eventKind;
+  }
 }
 
 function attachTables() {

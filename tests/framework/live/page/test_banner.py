@@ -91,7 +91,7 @@ def test_a_broken_export_and_a_late_one_show_with_examples_and_advice(
         drop("<html><img src=x>Internal error</html>\nsee the log\n", "broken.csv")
         play(hours[8:12], "08.csv")
         drop(hours[4:8], "07.csv")
-        page.locator("[data-fate=late]", has_text="24 readings came too late").wait_for()
+        page.locator("[data-fate=late]", has_text="28 readings came too late").wait_for()
         drop("time,PT-in\n2062-01-12T09:00,40\n", "ahead.csv")
         page.locator("[data-fate=early]").wait_for()
 

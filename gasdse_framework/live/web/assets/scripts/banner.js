@@ -25,8 +25,8 @@ function scanText({ status, heardAt }, isStale) {
   const age = status.age_s + (Date.now() - heardAt) / 1000;
   // A scan is dated at the end of its step, which may be a little ahead.
   const old = status.playback || age < -60 ? "" : `, and is ${ageText(age)} old`;
-  const growth = status.widening >= 1.1 ? ` Pressures are now ${status.widening.toFixed(1)} times as uncertain as shown.` : "";
-  return `${source}The last scan was at ${status.time.replace("T", " ")}${old}.${growth}`;
+  const growth = ` Pressures are now ${status.widening.toFixed(1)} times as uncertain as shown.`;
+  return `${source}The last scan was at ${status.time.replace("T", " ")}${old}.${status.widening >= 1.1 ? growth : ""}`;
 }
 
 /** The gravest thing that stands, or null. The status knows of an alarm a moment before its words are here. */
@@ -39,10 +39,10 @@ function standing({ status, findings }) {
 }
 
 function inputTroubles({ status }) {
-  const unused = status?.unused.reduce((sum, { recent }) => sum + recent, 0);
+  const [unused, warnings] = [status?.unused.reduce((sum, { recent }) => sum + recent, 0), status?.warnings.length];
   return [
     unused && `${counted(unused, "reading was", "readings were")} not used in the last hour`,
-    status?.warnings.length && counted(status.warnings.length, "warning about the readings", "warnings about the readings"),
+    warnings && `${counted(warnings, "warning", "warnings")} about the readings`,
   ].filter(Boolean);
 }
 
@@ -51,7 +51,10 @@ function verdictOnPresent() {
   const stale = present.failures.values().next().value ?? present.status?.stale;
   const [alarm, troubles] = [standing(present), inputTroubles(present)];
   const statements = [alarm?.text, ...troubles].filter(Boolean);
-  if (stale) return { tone: "stale", word: alarm?.urgency === "alarm" ? "ALARM, STALE" : "STALE", statements: [`Stale: ${stale}`, ...statements] };
+  if (stale) {
+    const word = alarm?.urgency === "alarm" ? "ALARM, STALE" : "STALE";
+    return { tone: "stale", word, statements: [`Stale: ${stale}`, ...statements] };
+  }
   if (statements.length) {
     const tone = !alarm || (alarm.urgency === "watch" && troubles.length) ? "check" : alarm.urgency;
     return { tone, word: tone.toUpperCase(), statements };
@@ -63,7 +66,8 @@ function verdictOnPresent() {
 function announce() {
   const [{ tone, word, statements }, { name, tense }] = [verdictOnPresent(), document.body.dataset];
   const [banner, isPast] = [document.getElementById("live"), tense === "history"];
-  const parts = statements.map((text, index) => make("strong", "", `${isPast && !index && tone !== "stale" ? "Now: " : ""}${text}. `));
+  const opening = isPast && tone !== "stale" ? "Now: " : "";
+  const parts = statements.map((text, index) => make("strong", "", `${index ? "" : opening}${text}. `));
   morphChildren(banner, [...parts, make("span", "", scanText(present, tone === "stale"))]);
   banner.className = tone;
   document.documentElement.dataset.state = ["clear", "stale", "waiting"].includes(tone) ? tone : "troubled";

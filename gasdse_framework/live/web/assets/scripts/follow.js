@@ -15,7 +15,8 @@ function isDue() {
   if (present.failures.has("status") || !(isBehind || present.failures.has("page"))) return false;
   const now = performance.now();
   behindSince ??= now;
-  const isInUse = now - touchedAt < HANDS_OFF_MS || (CSS.supports("selector(:open)") && document.querySelector("select:open"));
+  const isChoosing = CSS.supports("selector(:open)") && document.querySelector("select:open");
+  const isInUse = now - touchedAt < HANDS_OFF_MS || isChoosing;
   return !isInUse || now - behindSince > LONGEST_DELAY_MS;
 }
 
