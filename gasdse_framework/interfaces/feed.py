@@ -84,7 +84,7 @@ class Subscription:
 
 
 class Feed(Plugin):
-    """Brings readings from a plant, and never writes to it.
+    """Brings readings from a plant. It sends the plant nothing, unless the user turns that on by an option.
 
     Attributes:
         subscription: What `setup` was given.

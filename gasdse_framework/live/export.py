@@ -1,9 +1,10 @@
 """Writes the results in a store as the files of `estimate`."""
 
 from collections import Counter
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import partial
 from time import perf_counter
+from typing import Any
 
 from gasdse_framework.calibration import Calibration
 from gasdse_framework.errors import InputError
@@ -78,7 +79,7 @@ class Export:
         yield from rows.rest()
 
         asked, kinds = store.fact("forecast"), Counter(event.kind for _, event in events)
-        notes = store.notes(forecast)
+        notes = [*store.notes(forecast), *map(_unused_note, store.fact("unused", ()))]
         self.record |= plain(
             scans_outcome(clock.time(self._times[0]), last, len(self._times), verdicts, kinds)
             | {
@@ -99,3 +100,8 @@ class Export:
                 notes=notes,
                 run=self.record,
             )
+
+
+def _unused_note(unused: Mapping[str, Any]) -> str:
+    count, fate = unused["count"], unused["fate"]
+    return f"Since the store was made, {count:,} of the readings were {fate}. {unused['advice']}"

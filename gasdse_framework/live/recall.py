@@ -11,8 +11,9 @@ from gasdse_framework.tracking.alarms import FOLLOWED, AlarmRecord, carried_even
 from gasdse_framework.tracking.forecast import Forecast
 from gasdse_framework.tracking.snapshot import Snapshot
 
-# The events of a lost feed share their kinds with those of a lost link. Their words tell them apart.
-_OF_FEED = "The feed "
+OF_FEED = "The feed "
+"""How the events of a lost feed begin. They share their kinds with those of a lost link."""
+
 _RECENT_EVENTS = 1000
 
 
@@ -86,14 +87,14 @@ def lost_feed(store: Store, last: Snapshot) -> list[Alarm]:
     if not store.fact("feed_lost", False):
         return []
     standing = [a for a in outside_alarms(store.events(last=_RECENT_EVENTS), last, None) if a.end is None]
-    message = f"{_OF_FEED}is lost."
+    message = f"{OF_FEED}is lost."
     return standing or [
         Alarm(kind=EventKind.FEED_LOST, element="", start=seconds(last.time), message=message)
     ]
 
 
 def _is_of_feed(event: Event) -> bool:
-    return event.kind in (EventKind.LINK_LOST, EventKind.LINK_RESTORED) and event.message.startswith(_OF_FEED)
+    return event.kind in (EventKind.LINK_LOST, EventKind.LINK_RESTORED) and event.message.startswith(OF_FEED)
 
 
 def _tells_of(event: Event, alarm: Alarm) -> bool:

@@ -193,13 +193,14 @@ class UaServer(Process):
         self.process.stdin.flush()
 
 
-def prepared_feed(url, tags, step=60.0, **options):
+def prepared_feed(url, tags, step=60.0, bookmarks=None, **options):
     """Return the feed of `url`, set up for these tags. `mqtt_timeout` stands for `mqtt.timeout`."""
     from gasdse_framework.interfaces import Subscription
     from gasdse_framework.live.intake.feeds import choose_feed
 
     feed = choose_feed(url, {key.replace("_", ".", 1): value for key, value in options.items()})
-    feed.setup(Subscription(url=url, tags=tags, step=step, name="test", read_table=list))
+    kept = {} if bookmarks is None else bookmarks
+    feed.setup(Subscription(url=url, tags=tags, step=step, name="test", read_table=list, bookmarks=kept))
     return feed
 
 

@@ -6,9 +6,10 @@ from collections.abc import Callable, Generator, Sequence
 from contextlib import closing
 from time import monotonic
 
-from gasdse_framework.interfaces import Event, Feed, Reading, Unreadable
+from gasdse_framework.interfaces import Event, EventKind, Feed, Reading, Unreadable
 from gasdse_framework.live.clock import Instant, spoken
 from gasdse_framework.live.intake.intake import Intake
+from gasdse_framework.live.recall import OF_FEED
 from gasdse_framework.live.store import Store, StoreError
 
 _log = logging.getLogger("gasdse")
@@ -88,17 +89,21 @@ class Receiver:
         if intake.take(batch, now, more=self._feed.catching_up):
             self._heard = monotonic()
             if self._is_lost:
-                self._tell(Event("link_restored", "", "The feed brings readings again."), is_lost=False)
+                self._tell(
+                    Event(EventKind.LINK_RESTORED, "", f"{OF_FEED}brings readings again."), is_lost=False
+                )
         elif self.trouble and not self._is_lost and intake.closed is not None:
             self._lose()
         if (latest := intake.closed) is not None and latest != closed:
             self._on_scan(latest)
 
     def _lose(self) -> None:
-        message = f"The feed is lost: {(self.trouble or '').rstrip('.')}."
+        message = f"{OF_FEED}is lost: {(self.trouble or '').rstrip('.')}."
         if not self._is_lost and self._store.clock:
             self.losses += 1
-            self._tell(Event("link_lost", "", f"{message} The estimate runs on without it."), is_lost=True)
+            self._tell(
+                Event(EventKind.LINK_LOST, "", f"{message} The estimate runs on without it."), is_lost=True
+            )
         elif self.fault != self._logged:
             _log.warning("%s Trying again.", message)
         self._logged = self.fault
@@ -106,7 +111,7 @@ class Receiver:
     def _tell(self, event: Event, *, is_lost: bool) -> None:
         time = self._intake.plant_time(monotonic()) or self._store.last_scan() or 0
         # Reconnecting winds the plant's clock back, and the end of a loss must not come before it.
-        recent = [at for at, each in self._store.events(start=time) if each.kind == "link_lost"]
+        recent = [at for at, each in self._store.events(start=time) if each.kind == EventKind.LINK_LOST]
         time = max([time, *recent])
         with self._store.together():
             self._store.add_events(time, [event])

@@ -53,6 +53,9 @@ class _ServiceCollector(Collector):
         yield GaugeMetricFamily(
             "gasdse_stale", "1 while the state is not the present.", status.stale is not None
         )
+        yield GaugeMetricFamily(
+            "gasdse_all_clear", "1 while nothing is wrong, stale or left unused.", status.all_clear
+        )
         if (last := view.last) is None:
             return
         yield GaugeMetricFamily("gasdse_last_scan_timestamp_seconds", "The last scan.", seconds(last.time))

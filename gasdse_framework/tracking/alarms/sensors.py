@@ -56,6 +56,9 @@ class SensorWatch:
     def __init__(self, sensors: Sequence[Sensor]) -> None:
         self._sensors, self._positions = sensors, {each.name: at for at, each in enumerate(sensors)}
         self._period = np.array([sensor.period or 0.0 for sensor in sensors])
+        # A valve may report only when it moves. One that has repeated its position reports regularly.
+        self._is_regular = np.array([sensor.quantity != "open" for sensor in sensors], bool)
+        self._last = np.full(len(sensors), np.nan)
         self._scans, self._heard = 0, np.full(len(sensors), np.nan)
         self._readings, self._heard_in_scan = np.zeros((2, len(sensors)))
         self._onsets = np.full((len(sensors), ERRATIC_EPISODES), -np.inf)
@@ -104,6 +107,8 @@ class SensorWatch:
             elif verdict != Status.OK:
                 is_linked = verdict == Status.STUCK and EventKind.LINK_LOST in kinds
                 events += self._flagged(index, snapshot, ended, is_explained=is_linked)
+        self._is_regular |= snapshot.readings == self._last
+        self._last = np.where(is_read, snapshot.readings, self._last)
         lasting = [each for episode in self._open.values() for each in episode.alarms]
         return events, [*lasting, *ended, *self._silences(is_read, now), *self._erratics(now)]
 
@@ -192,7 +197,9 @@ class SensorWatch:
             for index in [index for index in self._silent if is_read[index]]
         ]
         unheard = (self._scans - self._heard_in_scan) * self._readings
-        is_quiet = (self._readings == 0) | (unheard > _SILENT_INTERVALS * self._heard_in_scan)
+        is_quiet = (self._readings == 0) | (
+            self._is_regular & (unheard > _SILENT_INTERVALS * self._heard_in_scan)
+        )
         is_quiet &= now - self._heard >= _SILENT_INTERVALS * self._period
         for index in set(np.flatnonzero(is_quiet).tolist()) - self._silent.keys():
             name, readings = self._sensors[index].name, float(self._readings[index])

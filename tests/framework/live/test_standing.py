@@ -56,7 +56,7 @@ def leak_of(client):
     assert "\ngasdse_leak 1.0" in client.get("metrics")[1]
     assert 'gasdse_alarms{kind="leak"} 1.0' in client.get("metrics")[1]
     assert "Gas is escaping from pipe east" in client.get("")[1]
-    assert not client.json("api/status")["all_clear"]
+    assert "\ngasdse_all_clear 0.0" in client.get("metrics")[1]
     return leak
 
 
@@ -134,3 +134,11 @@ def test_the_old_leak_stands_even_while_the_store_is_being_brought_up_to_date(ol
         assert [each["kind"] for each in client.json("api/alarms")["alarms"]] == ["leak"]
         assert "\ngasdse_leak 1.0" in client.get("metrics")[1]
         assert "Gas is escaping from pipe east" in client.get("")[1]
+
+
+def test_an_export_tells_of_the_readings_that_were_not_used(old, tmp_path):
+    with fed(old, tmp_path, NEXT[:2].assign(stray=1.0)):
+        pass
+    exported(tmp_path, "--from", "2026-01-16")
+    notes = json.loads((tmp_path / "out/run.json").read_text())["notes"]
+    assert any("2 of the readings were unknown" in note for note in notes)

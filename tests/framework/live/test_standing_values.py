@@ -62,11 +62,9 @@ def test_sparkplug_values_stand_over_a_restart_and_end_with_their_node(serving, 
     tags = {"PT-in": "plant/west//PT", "PT-tee": "plant/east//PT", "PT-town": "plant/east/skid/PT"}
     tagged = sensors[sensors["sensor"].isin(tags)].assign(tag=lambda table: table["sensor"].map(tags))
     with mosquitto(tmp_path, "allow_anonymous true", "upgrade_outgoing_qos true") as broker:
-        options = {"mqtt.births_file": tmp_path / "births.json"}
         arguments = {
             "sensors": tagged,
             "feed": broker.sparkplug_url,
-            "options": options,
             "timing": {"wait": 0.3},
         }
         with serving(tmp_path, **arguments) as client:

@@ -178,3 +178,11 @@ def test_wrong_alarms_in_a_calibration_are_named(days, leaking, change, message)
 def test_each_kind_that_ends_an_alarm_names_one():
     assert all(EventKind.named(kind.ends).urgency != "over" for kind in EventKind if kind.ends)
     assert EventKind.named("odorant_low") is None
+
+
+@pytest.mark.parametrize(("reports", "is_silent"), [([], True), ([1], False), ([1, 1], True)])
+def test_a_valve_that_reports_only_when_it_moves_is_not_silent(network, sensors, steady, reports, is_silent):
+    tracker = Tracker(network, sensors)
+    for scan, position in enumerate([*reports, *[None] * 8]):
+        now = tracker.step(900 * scan, steady(scan) | {"ZS": position})
+    assert [(each.kind, each.element) for each in now.standing] == [("silent", "ZS")] * is_silent

@@ -5,7 +5,7 @@ from contextlib import closing, contextmanager
 from datetime import UTC, datetime
 
 import pytest
-from rig import gather, prepared_feed, until
+from rig import prepared_feed, until
 
 from gasdse_framework.interfaces import InputError, Reading, Subscription
 from gasdse_framework.testing import checks
@@ -179,7 +179,7 @@ def test_births_are_asked_for_only_with_leave_and_not_in_a_flood(broker, may_ask
 
 @pytest.mark.parametrize("is_stored", [True, False], ids=["stopped", "killed"])
 def test_a_restart_loses_nothing_with_kept_births_and_a_broker_that_queues(mosquitto, tmp_path, is_stored):
-    options = {"mqtt_births_file": tmp_path / "births.json"}
+    options = {"bookmarks": {}}
     with mosquitto(tmp_path, *KEEPING) as broker:
         with listening(broker, is_stored=is_stored, **options) as before:
             before.hear(*BIRTHS)
@@ -192,7 +192,7 @@ def test_a_restart_loses_nothing_with_kept_births_and_a_broker_that_queues(mosqu
 
 
 def test_messages_that_were_stored_but_not_acknowledged_are_no_gap(mosquitto, tmp_path, monkeypatch):
-    options = {"mqtt_births_file": tmp_path / "births.json"}
+    options = {"bookmarks": {}}
     with mosquitto(tmp_path, *KEEPING) as broker:
         with monkeypatch.context() as patch:
             patch.setattr("paho.mqtt.client.Client.ack", lambda *_: None)
@@ -204,27 +204,21 @@ def test_messages_that_were_stored_but_not_acknowledged_are_no_gap(mosquitto, tm
     assert (after.standing, after.problems) == ({EAST: 39.8}, [])
 
 
-@pytest.mark.parametrize("loss", ["QoS 0 is not queued", "the session", "the file"])
+@pytest.mark.parametrize("loss", ["QoS 0 is not queued", "the session", "the record"])
 def test_kept_births_are_not_trusted_if_something_was_lost(mosquitto, tmp_path, loss):
-    file = tmp_path / "births.json"
+    kept = {}
     with mosquitto(tmp_path, *(() if "QoS" in loss else KEEPING)) as broker:
-        with listening(broker, mqtt_births_file=file) as before:
+        with listening(broker, bookmarks=kept) as before:
             before.hear(*BIRTHS)
         if loss == "the session":
             broker.kill()
             broker.start()
-        if loss == "the file":
-            file.write_bytes(file.read_bytes()[:50])
-        with listening(broker, mqtt_births_file=file) as after:
+        if loss == "the record":
+            kept["births"] = kept["births"][:50]
+        with listening(broker, bookmarks=kept) as after:
             after.hear("skid_data")
     assert after.standing == dict.fromkeys([EAST, *SKID])
     assert "mqtt.rebirth=true" in after.problems[0]
-
-
-def test_a_births_file_that_cannot_be_written_is_named(broker, tmp_path):
-    feed = prepared_feed(broker.sparkplug_url, [EAST], mqtt_births_file=tmp_path / "absent/births.json")
-    with pytest.raises(OSError, match=r"births\.json cannot be written"):
-        gather(feed.listen(), 1)
 
 
 @pytest.mark.parametrize(
@@ -234,7 +228,7 @@ def test_a_births_file_that_cannot_be_written_is_named(broker, tmp_path):
         ("spBv1.0/plant/+/east/+", EAST, "leaves out some"),
         ("spBv1.0/#", "PT-30", "GROUP/NODE/DEVICE/METRIC"),
         ("spBv1.0/plant/+/west/#", EAST, "No sensor has the tag"),
-        ("gas/#", EAST, "are for Sparkplug B"),
+        ("gas/#", EAST, "is for Sparkplug B"),
     ],
 )
 def test_what_can_never_work_is_refused(broker, topic, tag, problem):

@@ -35,11 +35,10 @@ class Mqtt(Feed):
         if self._topics.levels[0] == NAMESPACE:
             require("google.protobuf", "sparkplug")
             self.by_exception = True
-            self._reader = SparkplugReader(self._topics, subscription.tags, self.options)
-        elif self.options.rebirth or self.options.births_file:
+            self._reader = SparkplugReader(self._topics, subscription, self.options)
+        elif self.options.rebirth:
             raise InputError(
-                f"--feed {subscription.url}: mqtt.rebirth and mqtt.births_file are for Sparkplug B, whose "
-                f"topic begins with {NAMESPACE}/."
+                f"--feed {subscription.url}: mqtt.rebirth is for Sparkplug B, whose topic is {NAMESPACE}/#."
             )
         else:
             self.by_exception = self.options.by_exception

@@ -1,6 +1,5 @@
 """The options of the MQTT feed."""
 
-from pathlib import Path
 from typing import Literal
 
 from pydantic import FilePath, PositiveInt
@@ -23,5 +22,3 @@ class MqttOptions(EndpointOptions):
     """Whether values are published only when they change, so that each stands until the next."""
     rebirth: bool = False
     """Whether a Sparkplug node may be asked to send its births again. This publishes a command to it."""
-    births_file: Path | None = None
-    """A file in which Sparkplug births are kept, so that their aliases are known after a restart."""

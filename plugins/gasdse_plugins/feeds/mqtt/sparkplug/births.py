@@ -1,9 +1,8 @@
 """What the edge nodes have declared in their births, and its keeping between connections and restarts."""
 
-from contextlib import suppress
+from collections.abc import MutableMapping
 from dataclasses import dataclass, field
 from datetime import datetime
-from pathlib import Path
 
 from pydantic import TypeAdapter, ValidationError
 
@@ -36,30 +35,18 @@ class EdgeNode:
 
 
 class BirthRecord:
-    """Holds the nodes as they were when their messages were last stored: in memory, and perhaps in a file."""
+    """Holds the nodes as they were when their messages were last stored, in the service's `bookmarks`."""
 
-    def __init__(self, path: Path | None) -> None:
-        self._path, self._saved = path, b"{}"
-        self._format = TypeAdapter(dict[str, EdgeNode])
-        if path:
-            with suppress(OSError):  # A place that cannot be used is reported when it is written to.
-                self._saved = path.read_bytes()
+    def __init__(self, bookmarks: MutableMapping[str, str]) -> None:
+        self._bookmarks, self._format = bookmarks, TypeAdapter(dict[str, EdgeNode])
 
     def load(self) -> dict[str, EdgeNode]:
-        """Return the nodes by `group/node`. A damaged file knows none, so their data is reported."""
+        """Return the nodes by `group/node`. A record that cannot be read knows none."""
         try:
-            return self._format.validate_json(self._saved)
+            return self._format.validate_json(self._bookmarks.get("births", "{}"))
         except ValidationError:
             return {}
 
     def save(self, nodes: dict[str, EdgeNode]) -> None:
-        """Keep the nodes. A kill leaves the file as it was before, or as it is after."""
-        saved = self._format.dump_json(nodes)
-        if self._path:
-            draft = self._path.with_name(f"{self._path.name}.tmp")
-            try:
-                draft.write_bytes(saved)
-                draft.replace(self._path)
-            except OSError as error:
-                raise OSError(f"mqtt.births_file {self._path} cannot be written: {error.strerror}") from None
-        self._saved = saved
+        """Keep the nodes."""
+        self._bookmarks["births"] = self._format.dump_json(nodes).decode()

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from datetime import UTC, datetime
 from time import monotonic
 
-from gasdse_framework.interfaces import InputError, Reading, Unreadable
+from gasdse_framework.interfaces import InputError, Reading, Subscription, Unreadable
 from gasdse_plugins.feeds.changes import is_far_ahead
 from gasdse_plugins.feeds.mqtt.options import MqttOptions
 from gasdse_plugins.feeds.mqtt.session import Message, Reader, Session
@@ -25,7 +25,7 @@ _NOT_ASKING = "Have the node send its births again, or let the service ask for t
 class SparkplugReader(Reader):
     """Reads the metrics that are sensors' tags: `group/node/device/metric`, or `group/node//metric`."""
 
-    def __init__(self, topics: TopicFilter, tags: Sequence[str], options: MqttOptions) -> None:
+    def __init__(self, topics: TopicFilter, subscription: Subscription, options: MqttOptions) -> None:
         *levels, last = topics.levels
         if last != "#" or len(levels) > _LEVELS["NBIRTH"] or levels[2:3] not in ([], ["+"]):
             raise InputError(
@@ -33,7 +33,7 @@ class SparkplugReader(Reader):
                 f"{NAMESPACE}/#, {NAMESPACE}/GROUP/# or {NAMESPACE}/GROUP/+/NODE/#."
             )
         self._tags: dict[str, list[str]] = {}
-        for tag in tags:
+        for tag in subscription.tags:
             if len(parts := tag.split("/", 3)) == 4 and topics.matches(_command_topic(*parts[:2])):
                 self._tags.setdefault("/".join(parts[:2]), []).append(tag)
         if not self._tags:
@@ -41,7 +41,7 @@ class SparkplugReader(Reader):
                 f"No sensor has the tag of a Sparkplug metric under {topics.text}. Give each one in the "
                 "column 'tag', as GROUP/NODE/DEVICE/METRIC, or as GROUP/NODE//METRIC for a node's own."
             )
-        self._may_ask, self._record = options.rebirth, BirthRecord(options.births_file)
+        self._may_ask, self._record = options.rebirth, BirthRecord(subscription.bookmarks)
 
     def begin(self, session: Session) -> None:
         self._session, self._has_news = session, True
