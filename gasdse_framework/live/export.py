@@ -46,6 +46,8 @@ class Export:
         self.tables: Sequence[str] = (*PROFILE_TABLES, "residuals", "events", "alarms", *ahead)
         self.inputs: Sequence[object] = ()
         self.record: Record = store.fact("record")
+        if outlook:  # Format 1 did not record it.
+            self.record.setdefault("detect_leaks", self._coverage is not None)
         self.report: Callable[[], str] | None = self._page.html if self._page else None
         learnt: Calibration | None = store.fact("calibration")
         self.calibration: Callable[[], Calibration] | None = (lambda: learnt) if learnt else None

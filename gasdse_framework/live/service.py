@@ -14,7 +14,7 @@ import numpy as np
 from gasdse_framework.calibration import CalibrationSource
 from gasdse_framework.errors import InputError
 from gasdse_framework.inputs import Format, TableSource, format_time, read_boundary
-from gasdse_framework.interfaces import Feed, Sensor, seconds
+from gasdse_framework.interfaces import Feed, ProcessModel, Sensor, seconds
 from gasdse_framework.live.clock import SECOND, Instant, wall_time
 from gasdse_framework.live.following.follower import Follower, View
 from gasdse_framework.live.following.gathering import Gatherer
@@ -89,7 +89,7 @@ class Service:
         # Before the store is made, so that a mistyped URL leaves none behind.
         plugin.setup(subscription(url, first.sensors, timing.step, "", format))
 
-        self.timing, self._playback = timing, playback
+        self.timing, self._playback, self._looks_ahead = timing, playback, horizon is not None
         self.store = Store.to_write(store, first.network, first.measurement.sensors, first.sensors)
         try:
             plugin.setup(lasting_subscription(url, first.sensors, timing.step, format, self.store))
@@ -126,8 +126,10 @@ class Service:
             }
             plugins = first.process, first.measurement, first.estimator, plugin
             notes = [*first.network.notes, *first.sensors.notes, *(schedule.notes if schedule else ())]
+            record = new_record("serve", first.network, plugins, inputs | {"feed": url}, options)
+            can_leak = type(first.process).response is not ProcessModel.response
             self.store.note(
-                record=new_record("serve", first.network, plugins, inputs | {"feed": url}, options),
+                record=record | {"detect_leaks": first.estimator.detect_leaks and can_leak},
                 notes=[*notes, *plugin_notes()],
                 forecast={"horizon_s": horizon, "minimum_pressure": minimum_pressure},
             )
@@ -188,7 +190,9 @@ class Service:
         age, warnings = self._age(view), self._warnings(view)
         stale = "; ".join(filter(None, (lost or receiver.trouble or lag, self._old_age(view)))) or None
         recent = tuple(each.fate for each in unused if each.recent)
-        all_clear = bool(view.last) and not (view.alarms or stale or recent or warnings)
+        # Until the first forecast is made, it may hold a breach.
+        is_known = bool(view.last) and (not self._looks_ahead or bool(view.outlook and view.outlook.forecast))
+        all_clear = is_known and not (view.alarms or stale or recent or warnings)
         essence = time, view.outlook and view.outlook.time, receiver.events, len(view.alarms), all_clear
         return ServiceStatus(
             time=time,

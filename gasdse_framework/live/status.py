@@ -60,7 +60,8 @@ class ServiceStatus:
         unused: An entry for each reason for which readings have not been used.
         warnings: Sentences on likely mistakes of unit or sign, and on trouble with the clocks.
         alarms: How many stand.
-        all_clear: Whether there is a scan, and no alarm, staleness, warning or recent unused reading.
+        all_clear: Whether there is a scan and any forecast that was asked for, and no alarm, staleness,
+            warning or recent unused reading.
     """
 
     time: str | None

@@ -142,3 +142,13 @@ def test_an_export_tells_of_the_readings_that_were_not_used(old, tmp_path):
     exported(tmp_path, "--from", "2026-01-16")
     notes = json.loads((tmp_path / "out/run.json").read_text())["notes"]
     assert any("2 of the readings were unknown" in note for note in notes)
+
+
+def test_nothing_is_clear_before_the_first_forecast(serving, readings, tmp_path, monkeypatch):
+    table, look_ahead = readings(2), follower.Follower.look_ahead
+    monkeypatch.setattr(follower.Follower, "look_ahead", lambda _: None)
+    with fed(partial(serving, tmp_path, forecast="2min", playback=True), tmp_path, table) as client:
+        assert (client.json("api/status")["alarms"], client.json("api/status")["all_clear"]) == (0, False)
+        assert "Leak detection is on. " in client.get("")[1]
+        monkeypatch.setattr(follower.Follower, "look_ahead", look_ahead)
+        until(lambda: client.json("api/status")["all_clear"])
