@@ -36,6 +36,12 @@ def old(tmp_path, serving):
     return partial(serving, tmp_path, **plant, timing={"step": 900.0, "keep": 1e7})
 
 
+@pytest.fixture
+def short_replays(monkeypatch):
+    monkeypatch.setattr(resuming, "_UPGRADE_SECONDS", 0.0)
+    monkeypatch.setattr(resuming, "MOST_REPLAYED", 8)
+
+
 @contextmanager
 def fed(block, folder, table):
     with block() as client:
@@ -85,6 +91,7 @@ def test_it_does_so_even_if_the_scans_from_before_the_leak_are_pruned(old, tmp_p
     assert exported(tmp_path)["events"].iloc[0][["time", "kind"]].tolist() == [ALARMED, "leak"]
 
 
+@pytest.mark.usefixtures("short_replays")
 def test_if_no_replay_agrees_with_the_store_the_alarms_go_on_without_one(old, tmp_path, monkeypatch):
     with fed(old, tmp_path, NEXT[:8]) as client:
         events = client.kinds()
@@ -136,6 +143,7 @@ def test_the_old_leak_stands_even_while_the_store_is_being_brought_up_to_date(ol
         assert "Gas is escaping from pipe east" in client.get("")[1]
 
 
+@pytest.mark.usefixtures("short_replays")
 def test_an_export_tells_of_the_readings_that_were_not_used(old, tmp_path):
     with fed(old, tmp_path, NEXT[:2].assign(stray=1.0)):
         pass

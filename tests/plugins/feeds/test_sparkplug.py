@@ -3,6 +3,7 @@
 import threading
 from contextlib import closing, contextmanager
 from datetime import UTC, datetime
+from uuid import uuid4
 
 import pytest
 from rig import prepared_feed, until
@@ -35,9 +36,11 @@ class Listener:
     def hear(self, *names, **arguments):
         """Publish these messages, and return the readings up to their end as (tag, second, value, good)."""
         self.broker.publish_sparkplug(*names, **arguments)
-        self.broker.publish([("spBv1.0/plant/NDATA/marker", b"\xff")], under="")
+        # A marker of an earlier connection may come again, if its acknowledgement was still on the way.
+        marker = f"spBv1.0/plant/DDATA/marker/{uuid4().hex}"
+        self.broker.publish([(marker, b"\xff")], under="")
         items = []
-        until(lambda: items.extend(next(self.batches)) or any("NDATA/marker" in str(each) for each in items))
+        until(lambda: items.extend(next(self.batches)) or any(marker in str(each) for each in items))
         items = [item for item in items if "marker" not in str(item)]
         new = [item for item in items if isinstance(item, Reading)]
         self.readings += new

@@ -10,6 +10,7 @@ from pydantic import Field, PositiveFloat, PositiveInt
 from gasdse_framework.interfaces import (
     Alarm,
     Boundary,
+    ComputationError,
     Estimate,
     Estimator,
     Interval,
@@ -89,10 +90,19 @@ class Mixture(Estimator):
             ExactBelief(core) if is_exact else CompressedBelief.certain(model, nominal.after, options.samples)
         )
         before = Stage(-1, Situation(), mean, belief, Bank.empty(), 0.0, (), np.zeros(H.shape[0]))
+        resumed = partial(
+            resumption.restore, model, observation=observation, repeats=self._habits.repeats, horizon=horizon
+        )
         if last and (last.layout, len(last.state)) == (self._ledger.layout, states):
-            before = followed_on(self._filter, self._habits, before, np.array(last.state), drawn, observation)
             self._ledger.restore_runs(last)
-        before = resumption.restore(model, before, observation, self._habits.repeats, horizon)
+            frame = self._habits.frame(drawn, 0.0, observation, is_real=False)
+            follow = partial(followed_on, self._filter, state=np.array(last.state), frame=frame)
+            try:
+                before = follow(resumed(before))
+            except ComputationError:  # There is no steady state with these leaks and valves.
+                before = resumed(follow(before))
+        else:
+            before = resumed(before)
         self._history, history = None, History(self._filter, before)
         self._findings = Findings(model, self._habits.motion, resumption, horizon)
         hours = resumption.hours if before.index >= 0 else 0.0

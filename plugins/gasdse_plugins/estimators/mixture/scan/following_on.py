@@ -8,10 +8,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from gasdse_framework.interfaces import Boundary, Observation, Vector
+from gasdse_framework.interfaces import Boundary, Vector
 from gasdse_framework.network import Network, Valve
 from gasdse_plugins.estimators.mixture.hypotheses.bank import Bank
-from gasdse_plugins.estimators.mixture.learning.habits import Habits
+from gasdse_plugins.estimators.mixture.model.frame import Frame
 from gasdse_plugins.estimators.mixture.scan.recursion import Filter
 from gasdse_plugins.estimators.mixture.scan.stage import Stage
 
@@ -22,17 +22,15 @@ def as_drawn(boundary: Boundary, network: Network) -> Boundary:
     return replace(boundary, setting=np.where(is_valve, np.nan, boundary.setting), leaks=())
 
 
-def followed_on(
-    filter: Filter, habits: Habits, before: Stage, state: Vector, boundary: Boundary, first: Observation
-) -> Stage:
+def followed_on(filter: Filter, before: Stage, state: Vector, frame: Frame) -> Stage:
     """Return the stage of the earlier run's last scan, at which the process model had this `state`.
 
-    Its covariance was not kept. It is taken for that of a start on the sensors of the `first` scan, which
-    depends on their deviations and hardly on their values.
+    Its covariance was not kept. It is taken for that of a start on the sensors of the `frame`, which
+    depends on their deviations and hardly on their values. If no such start exists, a `ComputationError`
+    is raised.
     """
-    model = filter.model
-    frame = habits.frame(boundary, 0.0, replace(first, values=first.predict(state)), is_real=False)
+    model, mean = filter.model, np.append(before.mean[: -filter.model.states], state)
+    frame = replace(frame, values=model.predict(before.situation, frame, mean))
     once = Filter(model, filter.candidates, 1, filter.horizon)
     stage = once.conclude(once.draft(before, frame, (), search=False)).stage
-    mean = np.append(before.mean[: -model.states], state)
     return Stage(0, stage.situation, mean, stage.belief, Bank.empty(), 0.0, (), before.frozen)
