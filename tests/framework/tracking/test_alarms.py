@@ -186,3 +186,19 @@ def test_a_valve_that_reports_only_when_it_moves_is_not_silent(network, sensors,
     for scan, position in enumerate([*reports, *[None] * 8]):
         now = tracker.step(900 * scan, steady(scan) | {"ZS": position})
     assert [(each.kind, each.element) for each in now.standing] == [("silent", "ZS")] * is_silent
+
+
+@pytest.mark.parametrize("gap", [0, 100])
+def test_a_leak_and_a_fault_go_on_with_the_covariance_of_a_large_network(days, gap):
+    choices, bias = {"options": {"mixture.exact_states": 0}}, np.zeros(len(days[0].sensors))
+    bias[[each.name for each in days[0].sensors].index("PT-mill")] = 1e5
+    scans = [replace(scan, values=scan.values + bias * (at > 24)) for at, scan in enumerate(days[0].scans)]
+    tracker = Tracker(days[0].network, days[0].sensors, **choices)
+    *_, last = map(tracker.assimilate, scans[: CUT + 1])
+    assert [each.kind for each in last.standing] == ["leak", "biased"]
+    first = CUT + 1 + gap
+    for now in went_on(
+        replace(days[0], scans=scans), tracker.calibration(), slice(first, first + 12), **choices
+    ):
+        assert [(a.kind, a.start) for a in now.standing] == [(a.kind, a.start) for a in last.standing]
+    assert leaks(now)[0].value == pytest.approx(RATE, rel=0.15)
