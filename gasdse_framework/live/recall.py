@@ -8,6 +8,7 @@ from gasdse_framework.interfaces import Alarm, Event, EventKind, seconds
 from gasdse_framework.live.clock import EARLIEST, LATEST, SECOND, Instant
 from gasdse_framework.live.store import Store
 from gasdse_framework.tracking.alarms import FOLLOWED, AlarmRecord, carried_event, forecast_alarms
+from gasdse_framework.tracking.alarms.reported import raised
 from gasdse_framework.tracking.forecast import Forecast
 from gasdse_framework.tracking.snapshot import Snapshot
 
@@ -40,13 +41,8 @@ def reconstructed(store: Store, end: Instant = LATEST) -> Iterator[tuple[Instant
 
 def noted_alarms(store: Store) -> list[Alarm]:
     """Return what stood when a service of format 1 last ran. That kept the latest event of each alarm."""
-    noted = ((time, Event(*event)) for time, event in store.fact("alarms", {}).get("standing", {}).values())
-    return [
-        Alarm(
-            kind=e.kind, element=e.element, start=time / SECOND, message=e.message, value=e.value, unit=e.unit
-        )
-        for time, e in noted
-    ]
+    noted = store.fact("alarms", {}).get("standing", {}).values()
+    return [raised(Event(*event), time / SECOND) for time, event in noted]
 
 
 def earlier_events(store: Store, time: Instant, first: Snapshot) -> list[tuple[Instant, Event]]:

@@ -1,7 +1,7 @@
 """Brings a new tracker to where the last service stopped.
 
-A calibration holds what has been learnt and what stands, but not the gas, nor the evidence for what is only
-beginning to show. A replay of the latest scans brings those back. It is a new run and may judge otherwise,
+A calibration holds what has been learnt and what stands, but not the evidence for what is only beginning to
+show. A replay of the latest scans brings that back. It is a new run and may judge otherwise,
 so it counts only if it ends with the alarms that the store has. If not, a later checkpoint is tried. If
 none agrees, the tracker is given those alarms outright.
 """

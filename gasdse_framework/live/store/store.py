@@ -296,15 +296,9 @@ class Store:
 
     def checkpoint_at(self, time: Instant) -> dict[str, Any] | None:
         """Return the content of the checkpoint at this time, if there is one."""
-        found = self.checkpoint(before=time + 1)
-        return found[1] if found and found[0] == time else None
-
-    def checkpoint(self, before: Instant) -> tuple[Instant, dict[str, Any]] | None:
-        """Return the newest checkpoint before an instant."""
         with self._database.reading() as sql:
-            query = "SELECT time, content FROM checkpoints WHERE time < ? ORDER BY time DESC LIMIT 1"
-            found = sql.execute(query, [before]).fetchone()
-            return (found[0], _format(sql).checkpoint(found[1])) if found else None
+            found = sql.execute("SELECT content FROM checkpoints WHERE time = ?", [time]).fetchone()
+            return _format(sql).checkpoint(found[0]) if found else None
 
     def prune(self, before: Instant, *, spared: int) -> None:
         """Drop what is older than an instant, apart from the last `spared` scans and their events."""

@@ -9,6 +9,7 @@ from typing import Self
 from gasdse_framework.interfaces import Alarm, Event, EventKind, seconds
 from gasdse_framework.report.tallies.journal import KEPT
 from gasdse_framework.tracking.alarms import gravest_first
+from gasdse_framework.tracking.alarms.sensors import OFF
 from gasdse_framework.tracking.snapshot import Snapshot
 
 
@@ -36,7 +37,7 @@ class AlarmLog:
         """Take an event. Hindsight may clear a sensor after its readings have been trusted again."""
         if event.kind != EventKind.CLEARED:
             return
-        past = self.past(EventKind.BIASED, EventKind.DRIFTING)
+        past = self.past(*OFF)
         blamed = [each for each in past if each.element == event.element and each.start < time]
         if blamed and not (last := blamed[-1]).ending:
             kept = self._ended[last.kind]

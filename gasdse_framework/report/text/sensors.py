@@ -3,9 +3,7 @@
 from gasdse_framework.interfaces import Alarm, EventKind
 from gasdse_framework.report.assessment.outcome import Outcome
 from gasdse_framework.report.notation.wording import span, title
-
-OFF = (EventKind.BIASED, EventKind.DRIFTING)
-"""The kinds of alarm under which a sensor reads too high or too low."""
+from gasdse_framework.tracking.alarms.sensors import OFF
 
 _ADVICE: dict[str, str] = {
     EventKind.SILENT: "Check its power and its link.",

@@ -4,6 +4,7 @@ import numpy as np
 
 from gasdse_framework.interfaces import Alarm, EventKind, seconds
 from gasdse_framework.network import BAR
+from gasdse_framework.tracking.alarms.reported import raised
 from gasdse_framework.tracking.forecast import Forecast, near_miss
 from gasdse_framework.tracking.snapshot import Snapshot
 
@@ -20,10 +21,7 @@ def forecast_alarms(forecast: Forecast | None, last: Snapshot) -> list[Alarm]:
     if forecast.minimum is not None and forecast.breach_node is None:
         events |= {each.kind: each for each in near_miss(forecast, last, forecast.minimum)}
     told = events.pop(EventKind.LOW_PRESSURE, None)
-    alarms = [
-        Alarm(kind=e.kind, element=e.element, start=now, message=e.message, value=e.value, unit=e.unit)
-        for e in events.values()
-    ]
+    alarms = [raised(event, now) for event in events.values()]
     if forecast.breach_node is None or forecast.breach_time is None:
         return alarms
     breach = seconds(forecast.breach_time)

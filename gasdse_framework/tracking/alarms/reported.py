@@ -64,15 +64,15 @@ class ReportedWatch:
             known = EventKind.named(event.kind)
             kind = (known and known.ends) or event.kind
             if kind not in _LASTING:
-                passing += [_raised(event, now)] * (known is None or known in _MOMENTARY)
+                passing += [raised(event, now)] * (known is None or known in _MOMENTARY)
                 continue
             alarm = self._concerned(kind, event)
             if kind != event.kind or (kind == EventKind.VALVE and _is_back(event, alarm)):
                 passing += [self._end(alarm, now, event)] if alarm else []
             elif alarm:
-                self._standing[self._standing.index(alarm)] = replace(_raised(event, now), start=alarm.start)
+                self._standing[self._standing.index(alarm)] = replace(raised(event, now), start=alarm.start)
             else:
-                self._standing.append(_raised(event, now))
+                self._standing.append(raised(event, now))
                 if kind == EventKind.LEAK:
                     passing += [
                         self._end(each, now, event) for each in self._of_kind(EventKind.LEAK_SUSPECTED)
@@ -124,7 +124,8 @@ class ReportedWatch:
                 self._standing[at] = replace(alarm, figures={})
 
 
-def _raised(event: Event, now: float) -> Alarm:
+def raised(event: Event, now: float) -> Alarm:
+    """Return the alarm that an event raises at the time `now`."""
     return Alarm(
         kind=event.kind,
         element=event.element,

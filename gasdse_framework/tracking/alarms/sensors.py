@@ -9,7 +9,9 @@ from gasdse_framework.arrays import Mask
 from gasdse_framework.interfaces import Alarm, Event, EventKind, Sensor, Status, seconds
 from gasdse_framework.tracking.snapshot import Snapshot
 
-FAULTS = (EventKind.BIASED, EventKind.DRIFTING, EventKind.STUCK)
+OFF = (EventKind.BIASED, EventKind.DRIFTING)
+"""The kinds of alarm under which a sensor reads too high or too low."""
+FAULTS = (*OFF, EventKind.STUCK)
 """The kinds of alarm that blame a sensor."""
 ERRATIC_EPISODES, ERRATIC_SCANS = 3, 16
 """A sensor that was flagged so often in so many scans is not well just because its latest reading passed."""
@@ -19,7 +21,6 @@ ERRATIC_EPISODES, ERRATIC_SCANS = 3, 16
 _SILENT_INTERVALS = 3
 # These explain the outliers that came just before them.
 _EXCUSES = (EventKind.LEAK, EventKind.VALVE, EventKind.JUMP, EventKind.LINK_LOST, EventKind.MODEL_MISMATCH)
-_OFF = (EventKind.BIASED, EventKind.DRIFTING)
 _MESSAGES: dict[str, str] = {
     EventKind.BIASED: "{name} reads {error:+.3g} {unit} against the other sensors, and is no longer trusted.",
     EventKind.DRIFTING: "{name} has drifted {error:+.3g} {unit} from the others, and is no longer trusted.",
@@ -123,7 +124,7 @@ class SensorWatch:
         ended = []
         for event in (each for each in news if each.kind == EventKind.CLEARED):
             episode = self._open.get(self._positions.get(event.element, -1))
-            if episode and episode.fault and episode.fault.kind in _OFF:
+            if episode and episode.fault and episode.fault.kind in OFF:
                 ended.append(replace(episode.fault, message=event.message, end=now, ending=event.kind))
                 episode.fault, episode.is_explained, episode.start = None, True, now
         return ended

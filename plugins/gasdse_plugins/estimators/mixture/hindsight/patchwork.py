@@ -29,16 +29,16 @@ def mended_meanwhile(track: Track, frame: Frame, rates: Indices) -> list[Proposa
 
     `rates` are the inputs of the leaks' slots.
     """
+    if frame.index > priors.BASELINE:
+        return []
     first = min(track.stages) + 1
     patches = tuple(each for each in track.accepted if each.kind in FAULTS or each.input in rates)
-    if frame.index > priors.BASELINE or not patches:
-        return []
-    leaks = track.stages[frame.index].situation.leaks.items()
-    return [
-        Proposal(patches, (Hypothesis(Kind.END, int(rates[slot]), first, np.log(priors.STEP_DECAY / age)),))
-        for slot, leak in leaks
-        if leak.onset < 0 and (age := 1 + first - leak.onset)
+    ends = [
+        Hypothesis(Kind.END, int(rates[slot]), first, np.log(priors.STEP_DECAY / (1 + first - leak.onset)))
+        for slot, leak in track.stages[frame.index].situation.leaks.items()
+        if leak.onset < 0
     ]
+    return [Proposal(patches, (end,)) for end in ends] if patches else []
 
 
 def wrong_as_a_whole(track: Track, frame: Frame) -> list[Kind]:
